@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from calib.fitting.audit import audit_sites
+from calib.diagnostics.audit import audit_sites
 from calib.fitting.calibrate import calibrate
 from calib.propagation.geometry import wrap_deg
 from calib.settings.campaign import Settings

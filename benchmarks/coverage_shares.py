@@ -16,7 +16,7 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.columns import SAMPLE_COLUMNS, SITE_COLUMNS, conform
 from calib.fitting.calibrate import calibrate
-from calib.parameters.servers import find_servers
+from calib.prediction.servers import find_servers
 from calib.propagation.geometry import to_plane_m
 
 LEVELS_DBM = (-90, -100, -110)

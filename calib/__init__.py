@@ -11,12 +11,11 @@ from calib.version import __version__
 if TYPE_CHECKING:
     from calib.core.campaign import Campaign
     from calib.core.errors import CalibError
+    from calib.export.tables import export_parameters, write_export
     from calib.fitting.calibrate import calibrate
     from calib.geodata.surroundings import Surroundings
     from calib.ingest.campaign import read_campaign
     from calib.ingest.sites import read_sites
-    from calib.parameters.export.tables import export_parameters, write_export
-    from calib.parameters.predict import predict
     from calib.parameters.schema.root import ParameterSet
     from calib.parameters.storage import load_parameters, save_parameters
     from calib.parameters.textbook import textbook_parameters
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from calib.planning.check import check
     from calib.planning.coverage import map_coverage
     from calib.planning.diff import diff_parameters
+    from calib.prediction.predict import predict
     from calib.settings.campaign import Settings
     from calib.workflow.reporting import render_report
     from calib.workflow.run import fit, run
@@ -66,19 +66,19 @@ _HOMES = {
     "check": "planning.check",
     "diff_parameters": "planning.diff",
     "estimate_capacity": "planning.capacity",
-    "export_parameters": "parameters.export.tables",
+    "export_parameters": "export.tables",
     "fit": "workflow.run",
     "link_budget": "planning.budget",
     "load_parameters": "parameters.storage",
     "map_coverage": "planning.coverage",
-    "predict": "parameters.predict",
+    "predict": "prediction.predict",
     "read_campaign": "ingest.campaign",
     "read_sites": "ingest.sites",
     "render_report": "workflow.reporting",
     "run": "workflow.run",
     "save_parameters": "parameters.storage",
     "textbook_parameters": "parameters.textbook",
-    "write_export": "parameters.export.tables",
+    "write_export": "export.tables",
 }
 
 if not TYPE_CHECKING:

@@ -10,8 +10,8 @@ from calib.cli.terminal import say, show_json, show_notes, show_table
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
-    from calib.parameters.channels import Channel
     from calib.planning.budget import Budget, Plan, Reach
+    from calib.prediction.channels import Channel
 
 app = typer.Typer()
 

@@ -10,13 +10,13 @@ from calib.cli.flags import JsonFlag, with_settings
 from calib.cli.planning import OptionalParams
 from calib.cli.terminal import say, show_json, show_notes, show_table
 from calib.core.files import refuse_overwrite, staged_folder
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from calib.parameters.export.tables import Export
+    from calib.export.tables import Export
     from calib.planning.diff import Change, Diff
 
 app = typer.Typer()
@@ -43,7 +43,7 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
 
     Example: calib export results --out for-atoll
     """
-    from calib.parameters.export.tables import export_parameters, write_export
+    from calib.export.tables import export_parameters, write_export
     from calib.planning.basis import Basis
     from calib.workflow.results import load_results
 
@@ -62,7 +62,7 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
         _show_export(result)
     show_notes(result.notes)
     if calibration and not has_places:
-        show_notes([note("info", "export_no_places", "No positions are stored beside PARAMS, so there is no map.")])
+        show_notes([finding("export_no_places")])
     say(f"Wrote {', '.join(written)} in {out}", stderr=as_json)
 
 
@@ -86,7 +86,7 @@ def diff(settings: Settings, first: _FirstSet, second: _SecondSet = None, as_jso
 
 
 def _write_places(places: "pd.DataFrame", folder: Path) -> bool:
-    from calib.parameters.export.features import located, write_geojson, write_kml
+    from calib.export.features import located, write_geojson, write_kml
 
     places = located(places)
     if len(places):

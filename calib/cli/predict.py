@@ -8,7 +8,7 @@ import typer
 from calib.cli.flags import ParamsArgument, SitesFlag, with_settings
 from calib.cli.terminal import progress_bars, say, show_notes
 from calib.core.files import refuse_overwrite
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
@@ -36,8 +36,8 @@ def predict(
     from calib.geodata.surroundings import Surroundings
     from calib.ingest.points import read_points
     from calib.ingest.sites import read_sites
-    from calib.parameters import predict as model
     from calib.parameters.storage import load_parameters
+    from calib.prediction import predict as model
 
     sites, radio = sites or settings.sites, settings.radio
     refuse_overwrite([out], [params, points, sites])
@@ -53,7 +53,7 @@ def predict(
     notes = [*(site_table.notes if site_table else []), *table.notes, *result.notes]
     stale = [name for name in result.table.columns if name in table.written.columns]
     if stale:
-        notes.append(note("warning", "predict_replaced", "Replaced the columns {names}.", names=", ".join(stale)))
+        notes.append(finding("predict_replaced", names=", ".join(stale)))
     write_table(pd.concat([table.written.drop(columns=stale), result.table], axis=1), out)
     show_notes(notes)
     say(f"Predicted {result.table.pred_rsrp_dbm.count()} of {len(result.table)} points. Wrote {out}")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from calib.cli.terminal import note_line, say, show_notes, show_table
 from calib.core.evidence import Evidence
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.report import headline
@@ -89,7 +89,7 @@ def _show_curves(parameters: ParameterSet) -> int:
     return 1 + len(rows)
 
 
-def _show_advice(notes: Sequence[Note], steps: Sequence[str], where: str, room: int) -> None:
+def _show_advice(notes: Sequence[Finding], steps: Sequence[str], where: str, room: int) -> None:
     """The first step and the gravest caveat always show. Other caveats, then other steps, show if there is room."""
     caveats = [item for item in headline.caveats(notes) if item.code not in _SAID_WITH_THE_VERDICT]
     advice = [f"Next: {step}" for step in steps[:_MOST_STEPS]]

@@ -11,7 +11,7 @@ from rich.progress import Progress as Bars
 from rich.table import Table
 from rich.text import Text
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.core.progress import Progress
 from calib.core.text import printable
 
@@ -43,12 +43,12 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, text_
     _console().print(table)
 
 
-def note_line(item: Note) -> str:
+def note_line(item: Finding) -> str:
     """A note under the label of its kind."""
     return f"{_NOTE_LABELS[item.kind]}: {item.text}"
 
 
-def show_notes(notes: Iterable[Note]) -> None:
+def show_notes(notes: Iterable[Finding]) -> None:
     """Print warnings, assumptions and advice on standard error."""
     for item in notes:
         say(note_line(item), _NOTE_STYLES[item.kind], stderr=True)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from calib.core.columns import MR_COUNT_COLUMNS, SAMPLE_COLUMNS, SITE_COLUMNS, empty
 from calib.core.files import InputFile
+from calib.core.findings import Finding
 from calib.core.ledger import Ledger
-from calib.core.notes import Note
 
 
 @dataclass
@@ -18,5 +18,5 @@ class Campaign:
     sites: pd.DataFrame = field(default_factory=lambda: empty(SITE_COLUMNS))
     mr_counts: pd.DataFrame = field(default_factory=lambda: empty(MR_COUNT_COLUMNS))
     ledger: Ledger = field(default_factory=Ledger)
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     inputs: list[InputFile] = field(default_factory=list)

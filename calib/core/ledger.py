@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,7 @@ MAX_EXAMPLES = 5
 class SetAside(BaseModel):
     """Rows that were left out for one reason."""
 
-    reason: Note
+    reason: Finding
     rows: int
     examples: list[str] = []
     """Where the first few stand, such as "line 17"."""
@@ -36,7 +36,7 @@ class FileAccount(BaseModel):
     def rows_used(self) -> int:
         return self.rows_read - sum(entry.rows for entry in self.set_aside)
 
-    def set_rows_aside(self, reason: Note, rows: int, examples: Iterable[str] = ()) -> None:
+    def set_rows_aside(self, reason: Finding, rows: int, examples: Iterable[str] = ()) -> None:
         """Count rows under a reason, joining them to earlier rows with the same one."""
         if not rows:
             return
@@ -61,7 +61,7 @@ class Ledger(BaseModel):
     def rows_used(self) -> int:
         return sum(account.rows_used for account in self.files)
 
-    def set_samples_aside(self, samples: "pd.DataFrame", reason: Note) -> None:
+    def set_samples_aside(self, samples: "pd.DataFrame", reason: Finding) -> None:
         """Count imported samples that a later stage cannot use, each against the file that it came from."""
         rows = samples.groupby("file")["count"].sum().to_dict()
         for account in self.files:

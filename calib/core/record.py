@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
+Z_95 = 1.96
+
 
 class Record(BaseModel):
     """Immutable and strict: an unknown key or a non-finite number is an error, so damage cannot pass unseen."""
@@ -15,3 +17,13 @@ class Estimate(Record):
     value: float
     low: float
     high: float
+
+
+def interval(value: float, error: float) -> Estimate:
+    """A value with the 95% interval of a normal error."""
+    return Estimate(value=value, low=value - Z_95 * error, high=value + Z_95 * error)
+
+
+def half_width(estimate: Estimate) -> float:
+    """Half of the interval."""
+    return (estimate.high - estimate.low) / 2

@@ -8,18 +8,13 @@ from calib.core.campaign import Campaign
 from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
 from calib.core.files import fingerprint
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.core.progress import Progress, silent
 from calib.fitting.indoor.fit import fit_indoor
-from calib.fitting.local.fit import fit_local, shadowing_map
 from calib.fitting.mr.fit import fit_mr
 from calib.fitting.network import describe_network
-from calib.fitting.outdoor import advice
-from calib.fitting.outdoor.errors import place_evidence
-from calib.fitting.outdoor.fit import OutdoorFit, fit_outdoor
-from calib.fitting.outdoor.places import TooLittleDataError, build_places, outdoor_rows
-from calib.fitting.outdoor.validation import validate
-from calib.fitting.shortfall import with_shortfall
+from calib.fitting.outdoor.places import TooLittleDataError
+from calib.fitting.outdoor.stage import calibrate_outdoor
 from calib.geodata.patterns import patterns_for
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import Outdoor
@@ -27,7 +22,7 @@ from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_band
 from calib.settings.campaign import Settings
 
-_TASK, _STEPS = "Fitting", 5
+_TASK, _STEPS = "Fitting", 3
 
 
 def calibrate(
@@ -40,25 +35,25 @@ def calibrate(
     surroundings = Surroundings(radio.terrain, radio.clutter) if radio.terrain or radio.clutter else None
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
-    fit, places = None, pd.DataFrame()
+    stage = None
     try:
-        parameters, fit, places = _with_outdoor(campaign, parameters, settings, surroundings, progress)
-        parameters = with_shortfall(parameters, places, surroundings)
+        stage = calibrate_outdoor(campaign, parameters, settings, surroundings)
+        parameters = stage.parameters
     except TooLittleDataError:
         if not _has_other_data(campaign):
             raise
-        unfitted = note("assumption", "outdoor_not_fitted", "There is no drive test, or too little of one to fit.")
+        unfitted = finding("outdoor_not_fitted")
         parameters = parameters.updated(notes=[unfitted])
-    progress(_TASK, 3, _STEPS)
+    progress(_TASK, 1, _STEPS)
     mr = fit_mr(campaign, parameters, settings)
     parameters = parameters.updated(outdoor=mr.outdoor, mr=mr.summary, notes=mr.notes)
-    if fit is not None and parameters.local is not None:
-        parameters = parameters.with_shadowing_map(shadowing_map(fit, parameters))
-    progress(_TASK, 4, _STEPS)
+    if stage is not None:
+        parameters = stage.with_map(parameters)
+    progress(_TASK, 2, _STEPS)
     indoor = fit_indoor(campaign, parameters, settings, surroundings)
     parameters = parameters.updated(indoor=indoor.indoor, notes=indoor.notes)
     progress(_TASK, _STEPS, _STEPS)
-    return parameters, Evidence(places, indoor.spots, campaign.ledger)
+    return parameters, Evidence(stage.places if stage else pd.DataFrame(), indoor.spots, campaign.ledger)
 
 
 def _has_other_data(campaign: Campaign) -> bool:
@@ -86,21 +81,3 @@ def _textbook_set(campaign: Campaign, settings: Settings) -> ParameterSet:
         cells=network.cells(),
         patterns=patterns,
     )
-
-
-def _with_outdoor(
-    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None, progress: Progress
-) -> tuple[ParameterSet, OutdoorFit, pd.DataFrame]:
-    rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
-    measured = build_places(rows, base, campaign.ledger, settings, surroundings)
-    base = base.updated(notes=measured.notes)
-    progress(_TASK, 1, _STEPS)
-    fit = fit_outdoor(measured, base, settings)
-    parameters = base.updated(outdoor=fit.outdoor, audit=fit.audit)
-    progress(_TASK, 2, _STEPS)
-    local = fit_local(fit, measured.origin) if settings.fit.local else None
-    objections = advice.objections(fit)
-    validation = validate(fit, measured, parameters, local, settings.fit, supported=not objections)
-    notes = [*objections, *advice.cautions(fit, parameters, validation), *(fit.audit.notes() if fit.audit else [])]
-    parameters = parameters.updated(local=local.layer if local else None, validation=validation, notes=notes)
-    return parameters, fit, place_evidence(fit, parameters, local.streets_error_db if local else None)

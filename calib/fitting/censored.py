@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from calib.propagation.arrays import Bools, Floats, Ints
+from calib.propagation.normal_tail import hazard
 
 _MAX_STEPS = 60
 _TOLERANCE = 1e-9
@@ -108,18 +109,6 @@ def fit_censored(
             break
         parameters, value = parameters + share * change, new_value
     return CensoredFit(matrix, data, prior, parameters)
-
-
-def hazard(z: Floats) -> Floats:
-    """The mean of a standard normal variable, given that it exceeds z."""
-    return np.asarray(np.exp(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - log_ndtr(-z)))
-
-
-def tail_moments(mean: Floats, sigma: Floats | float, limit: Floats) -> tuple[Floats, Floats]:
-    """Mean and variance of a normal variable, given that it exceeds a limit."""
-    z = (limit - mean) / sigma
-    excess = hazard(z)
-    return mean + sigma * excess, sigma**2 * np.clip(1 + z * excess - excess**2, 0, 1)
 
 
 def _least_squares(matrix: Floats, data: Observations, prior: Prior) -> Floats:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.propagation.arrays import Bools, Floats, Ints, floats
 
 Unit = Literal["dBm", "dB"]
@@ -39,7 +39,7 @@ def weakness_db(values: Floats | float, unit: Unit) -> Floats:
 
 def find_limit(
     readings: Floats, unbounded: Bools, place: Ints, unit: Unit, stated: float | None, *, truncation: bool
-) -> tuple[Limit | None, list[Note]]:
+) -> tuple[Limit | None, list[Finding]]:
     """Find the limit of a log. `unbounded` marks the lost rows that carry no limit of their own."""
     heard = np.isfinite(readings)
     weak_db, place = weakness_db(readings[heard], unit), place[heard]
@@ -47,31 +47,20 @@ def find_limit(
     flag = "--floor-dbm" if unit == "dBm" else "--max-loss-db"
     if unbounded.any():
         if stated is None:
-            found = note(
-                "assumption",
-                "limit_from_weakest",
-                "Lost rows are taken to lie beyond the weakest reading, {limit:g} {unit}. Set the limit with {flag}.",
-                limit=weakest,
-                unit=unit,
-                flag=flag,
-            )
+            found = finding("limit_from_weakest", limit=weakest, unit=unit, flag=flag)
             return Limit(weakest, unit, "censored"), [found]
         return Limit(stated, unit, "censored"), _contradiction(weak_db, stated, unit, flag)
     if _is_pile(weak_db, place):
-        found = note(
-            "assumption",
-            "limit_saturated",
-            "Readings pile up at {limit:g} {unit}, so that value is taken to mean 'this weak or weaker'.",
-            limit=weakest,
-            unit=unit,
-        )
+        found = finding("limit_saturated", limit=weakest, unit=unit)
         return Limit(weakest, unit, "censored", saturated=True), [found]
     if not truncation or not heard.all():
         return None, []
     return _wall(weak_db, place, unit, stated, flag)
 
 
-def _wall(weak_db: Floats, place: Ints, unit: Unit, stated: float | None, flag: str) -> tuple[Limit | None, list[Note]]:
+def _wall(
+    weak_db: Floats, place: Ints, unit: Unit, stated: float | None, flag: str
+) -> tuple[Limit | None, list[Finding]]:
     if _is_wall(weak_db, place):
         value = float(weakness_db(weak_db.max(), unit))
     elif stated is None:
@@ -82,32 +71,15 @@ def _wall(weak_db: Floats, place: Ints, unit: Unit, stated: float | None, flag: 
         return None, []
     else:
         value = stated
-    found = note(
-        "assumption",
-        "limit_truncated",
-        "The log stops at {limit:g} {unit} with no lost rows. The fit allows for the weaker places that it cannot "
-        "show (--truncation off disables this).",
-        limit=value,
-        unit=unit,
-    )
+    found = finding("limit_truncated", limit=value, unit=unit)
     return Limit(value, unit, "truncated"), [found]
 
 
-def _contradiction(weak_db: Floats, stated: float, unit: Unit, flag: str) -> list[Note]:
+def _contradiction(weak_db: Floats, stated: float, unit: Unit, flag: str) -> list[Finding]:
     share = float(np.mean(weak_db > weakness_db(stated, unit)))
     if share <= _STRAY_SHARE:
         return []
-    return [
-        note(
-            "warning",
-            "limit_contradicted",
-            "{share:.0%} of the readings lie beyond the stated limit of {limit:g} {unit}. Check {flag}.",
-            share=share,
-            limit=stated,
-            unit=unit,
-            flag=flag,
-        )
-    ]
+    return [finding("limit_contradicted", share=share, limit=stated, unit=unit, flag=flag)]
 
 
 def _places_between(weak_db: Floats, place: Ints, from_db: float, to_db: float) -> int:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.geodata.cells import das_ids, total_tilt_deg, without_das
 from calib.geodata.masts import NEIGHBOURS, typical_spacing_m
 from calib.geodata.pattern import Pattern
-from calib.parameters.links import carrier_mhz
 from calib.parameters.schema.network import Cell, Radio
+from calib.prediction.links import carrier_mhz
 from calib.propagation.arrays import Ints
 from calib.propagation.geometry import to_plane_m
 from calib.settings.radio import RadioSettings
@@ -29,7 +29,7 @@ class Network:
     radio: Radio
     absolute: bool
     coupling_loss_absolute: bool
-    notes: list[Note]
+    notes: list[Finding]
 
     def cells(self) -> list[Cell]:
         """The site table as it is stored."""
@@ -100,26 +100,12 @@ def _site_spacing_m(cells: pd.DataFrame, measured: Ints) -> float | None:
     return spacing_m and round(spacing_m)
 
 
-def _notes(radio: Radio, missing: dict[str, float]) -> list[Note]:
+def _notes(radio: Radio, missing: dict[str, float]) -> list[Finding]:
     notes = []
     if radio.assumed:
-        notes.append(
-            note(
-                "assumption",
-                "radio_assumed",
-                "Not in the files, so assumed: {values}. Give the true values with these flags or in the site table.",
-                values=", ".join(_as_flag(radio, name) for name in radio.assumed),
-            )
-        )
+        notes.append(finding("radio_assumed", values=", ".join(_as_flag(radio, name) for name in radio.assumed)))
     notes += [
-        note(
-            "assumption",
-            "radio_borrowed",
-            "{share:.0%} of the rows have no {column}; they take the median of the others, {value:g}.",
-            share=max(share, 0.01),
-            column=name,
-            value=getattr(radio, name),
-        )
+        finding("radio_borrowed", share=max(share, 0.01), column=name, value=getattr(radio, name))
         for name, share in missing.items()
         if share > 0 and name not in radio.assumed
     ]

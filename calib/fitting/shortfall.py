@@ -9,10 +9,10 @@ import pandas as pd
 
 from calib.geodata.cells import without_das
 from calib.geodata.surroundings import Surroundings
-from calib.parameters.outdoor import predict_outdoor
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.servers import find_servers
-from calib.parameters.serving import band_of
+from calib.prediction.outdoor import predict_outdoor
+from calib.prediction.servers import find_servers
+from calib.prediction.serving import band_of
 
 _PLACES = 2000
 

@@ -1,4 +1,4 @@
-"""Finding the pattern file of each antenna that the site table names."""
+"""SiteFault the pattern file of each antenna that the site table names."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.geodata.cells import without_das
 from calib.geodata.msi import PatternFile, read_msi
 from calib.geodata.pattern import Pattern
@@ -21,7 +21,7 @@ _SQUINT_DEG = 15
 _LISTED = 3
 
 
-def patterns_for(sites: pd.DataFrame, path: Path | None) -> tuple[dict[str, Pattern], list[Note]]:
+def patterns_for(sites: pd.DataFrame, path: Path | None) -> tuple[dict[str, Pattern], list[Finding]]:
     """Patterns by the names in the site table's `antenna` column, from one file or a folder of them.
 
     A name is a file's name, its NAME line, or whole words of either. Of several files that match, the one nearest to
@@ -49,19 +49,11 @@ def patterns_for(sites: pd.DataFrame, path: Path | None) -> tuple[dict[str, Patt
             f"antenna column, which now holds {_some(unmatched) or 'nothing'}."
         )
     if without := int((~without_das(sites).antenna.isin(patterns)).sum()):
-        notes.append(
-            note(
-                "assumption",
-                "pattern_missing",
-                "{cells} cells have no pattern file and take the 3GPP sector pattern. Antennas not found: {names}.",
-                cells=without,
-                names=_some(unmatched) or "-",
-            )
-        )
+        notes.append(finding("pattern_missing", cells=without, names=_some(unmatched) or "-"))
     return patterns, notes
 
 
-def _read_all(path: Path) -> tuple[list[PatternFile], list[Note]]:
+def _read_all(path: Path) -> tuple[list[PatternFile], list[Finding]]:
     if not path.is_dir():
         return [read_msi(path)], []
     files, faults = [], []
@@ -76,15 +68,7 @@ def _read_all(path: Path) -> tuple[list[PatternFile], list[Note]]:
         raise CalibError(f"{path} holds no MSI/Planet pattern that can be read. {reason}")
     if not faults:
         return files, []
-    return files, [
-        note(
-            "warning",
-            "pattern_unreadable",
-            "{files} files in the pattern folder were passed over. The first: {reason}",
-            files=len(faults),
-            reason=faults[0],
-        )
-    ]
+    return files, [finding("pattern_unreadable", files=len(faults), reason=faults[0])]
 
 
 def _words(name: str) -> str:
@@ -102,16 +86,13 @@ def _nearest(files: list[PatternFile], freq_mhz: pd.Series, tilt_deg: pd.Series)
     return min(files, key=misfit)
 
 
-def _doubts(name: str, file: PatternFile, freq_mhz: pd.Series) -> list[Note]:
+def _doubts(name: str, file: PatternFile, freq_mhz: pd.Series) -> list[Finding]:
     notes = []
     other_band = freq_mhz[np.log(freq_mhz / (file.freq_mhz or np.nan)).abs() > _SAME_BAND]
     if len(other_band):
         notes.append(
-            note(
-                "warning",
+            finding(
                 "pattern_other_band",
-                "{file} is for {file_mhz:g} MHz, but {cells} cells with the antenna {antenna} use {cell_mhz:g} MHz. "
-                "Name a file of their band in the antenna column.",
                 file=file.path.name,
                 file_mhz=file.freq_mhz,
                 cells=len(other_band),
@@ -122,15 +103,7 @@ def _doubts(name: str, file: PatternFile, freq_mhz: pd.Series) -> list[Note]:
     horizontal_db = file.pattern.horizontal_db
     peak_deg = float(wrap_deg(np.argmin(horizontal_db)))
     if abs(peak_deg) > _SQUINT_DEG and horizontal_db[0] > 3:
-        notes.append(
-            note(
-                "assumption",
-                "pattern_off_axis",
-                "The beam of {file} points {angle:+g} degrees from the panel; the azimuth is taken as the panel's.",
-                file=file.path.name,
-                angle=peak_deg,
-            )
-        )
+        notes.append(finding("pattern_off_axis", file=file.path.name, angle=peak_deg))
     return notes
 
 

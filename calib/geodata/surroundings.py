@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.propagation.arrays import Floats
 from calib.propagation.diffraction import deygout_db
 from calib.propagation.geometry import distance_and_bearing
@@ -32,7 +32,7 @@ class Surroundings:
         self._terrain = _open(terrain, smooth=True, valid=_GROUND_RANGE_M)
         self._clutter = _open(clutter, smooth=False, valid=_CLASS_RANGE)
 
-    def check_cover(self, points: Positions, masts: Positions) -> list[Note]:
+    def check_cover(self, points: Positions, masts: Positions) -> list[Finding]:
         """Refuse a raster that covers none of a job's points, and warn of one that misses some.
 
         `masts` holds each point's mast, as terrain is of use only where it covers both ends of a path.
@@ -98,7 +98,7 @@ def _look_up(raster: "Raster | None", lat: Floats, lon: Floats) -> Floats:
     return raster.values(raster.pixels(lat, lon)) if raster else np.full(lat.shape, np.nan)
 
 
-def _cover_notes(raster: "Raster", values: Floats, points: Positions, needed: str) -> list[Note]:
+def _cover_notes(raster: "Raster", values: Floats, points: Positions, needed: str) -> list[Finding]:
     missed = np.isnan(values)
     if missed.all():
         lat, lon = raster.centre()
@@ -109,12 +109,4 @@ def _cover_notes(raster: "Raster", values: Floats, points: Positions, needed: st
         )
     if not missed.any():
         return []
-    return [
-        note(
-            "warning",
-            "raster_partial",
-            "{file} does not cover {share:.0%} of the paths, which go without it. Give a raster of the whole area.",
-            file=raster.path.name,
-            share=min(max(missed.mean(), 0.01), 0.99),
-        )
-    ]
+    return [finding("raster_partial", file=raster.path.name, share=min(max(missed.mean(), 0.01), 0.99))]

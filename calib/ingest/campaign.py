@@ -5,7 +5,7 @@ from pathlib import Path
 from calib.core.campaign import Campaign
 from calib.core.columns import MR_COUNT_COLUMNS
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.progress import Progress, silent
 from calib.ingest.batch.checkpoint import Checkpoint
 from calib.ingest.batch.discovery import list_inputs
@@ -53,18 +53,11 @@ def read_campaign(
     return campaign
 
 
-def _idle_flags(campaign: Campaign, settings: Settings) -> list[Note]:
+def _idle_flags(campaign: Campaign, settings: Settings) -> list[Finding]:
     given = settings.modem.model_dump(exclude_none=True, exclude={"utc_offset_h"})
     if not given or any(account.format == "modem capture" for account in campaign.ledger.files):
         return []
-    return [
-        note(
-            "warning",
-            "spot_flags_idle",
-            "These settings describe modem captures, and no input is one: {names}. In a table, give them as columns.",
-            names=", ".join(given),
-        )
-    ]
+    return [finding("spot_flags_idle", names=", ".join(given))]
 
 
 def _match_mr(campaign: Campaign) -> None:
@@ -75,7 +68,7 @@ def _match_mr(campaign: Campaign) -> None:
             f"No cell of the MR files ({some(counts['cell_id'].unique())}) is in the site table "
             f"({some(sites['cell_id'].unique())}). Give a table with their ECI, or eNodeB and cell ids."
         )
-    reason = note("info", "mr_unknown_cell", "the MR report's cell is not in the site table")
+    reason = finding("mr_unknown_cell")
     campaign.ledger.set_samples_aside(counts[matched.isna()], reason)
     campaign.mr_counts = counts.assign(cell_id=matched)[matched.notna()]
     if matched.notna().any():  # the table is the right one, even if it has no cell of the few reports with a position
@@ -83,12 +76,4 @@ def _match_mr(campaign: Campaign) -> None:
         campaign.ledger.set_samples_aside(samples[unknown], reason)
         campaign.samples = samples[~unknown].reset_index(drop=True)
     if len(missing := counts.loc[matched.isna(), "cell_id"].unique()):
-        campaign.notes.append(
-            note(
-                "warning",
-                "mr_unknown_cells",
-                "Cells of the MR files that the site table lacks were left out ({count:,}): {cells}.",
-                count=len(missing),
-                cells=some(missing),
-            )
-        )
+        campaign.notes.append(finding("mr_unknown_cells", count=len(missing), cells=some(missing)))

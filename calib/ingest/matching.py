@@ -1,16 +1,16 @@
-"""Finding each sample's cell in the site table."""
+"""SiteFault each sample's cell in the site table."""
 
 import pandas as pd
 
+from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
-from calib.core.notes import Note, note
 from calib.geodata.cells import das_ids, without_das
 from calib.ingest.identifiers import CELLS_PER_ENODEB, are_hexadecimal, parse_eci
 from calib.ingest.mismatch import commonest, nothing_matches, positions_disagree
 from calib.ingest.namesakes import part_namesakes
 from calib.ingest.nearest import by_pci, likeliest
 from calib.ingest.tabular.values import by_value
-from calib.parameters.links import carrier_mhz
+from calib.prediction.links import carrier_mhz
 from calib.propagation.geometry import distance_and_bearing
 
 FARTHEST_CELL_M = 100_000.0
@@ -40,7 +40,7 @@ def find_cells(rows: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
     return cells
 
 
-def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> tuple[pd.DataFrame, list[Note]]:
+def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> tuple[pd.DataFrame, list[Finding]]:
     """Give the samples the site table's ids, and set aside those that are of no use without one."""
     samples, notes = part_namesakes(samples.reset_index(drop=True))
     samples = _with_cells_of_buildings(samples, sites)
@@ -140,32 +140,28 @@ def _too_far(samples: pd.DataFrame, cells: pd.Series, sites: pd.DataFrame) -> pd
 
 def _set_aside(rows: pd.DataFrame, too_far: pd.Series, ledger: Ledger) -> None:
     reasons = (
-        (too_far, note("info", "match_too_far", "over {km:g} km from its cell", km=FARTHEST_CELL_M / 1000)),
-        (rows.cell_id.notna(), note("info", "match_unknown_cell", "its cell is not in the site table")),
-        (rows.pci.notna(), note("info", "match_unknown_pci", "no single cell nearby has its PCI and channel")),
+        (too_far, finding("match_too_far", km=FARTHEST_CELL_M / 1000)),
+        (rows.cell_id.notna(), finding("match_unknown_cell")),
+        (rows.pci.notna(), finding("match_unknown_pci")),
     )
     for which, reason in reasons:
         ledger.set_samples_aside(rows[which[rows.index]], reason)
         rows = rows[~which[rows.index]]
-    ledger.set_samples_aside(rows, note("info", "match_no_cell", "names no cell"))
+    ledger.set_samples_aside(rows, finding("match_no_cell"))
 
 
-def _assumptions(at_only_site: int, by_enodeb: int, lost: int) -> list[Note]:
-    only_site = "{rows} rows name no cell, and were given to the site table's only site."
-    whole_site = "The site table lists eNodeBs, not cells: in {rows} rows, the cells of one eNodeB count as one."
-    likeliest_cell = "{rows} rows with no service name no cell. Each counts against the likeliest cell heard nearby."
+def _assumptions(at_only_site: int, by_enodeb: int, lost: int) -> list[Finding]:
     notes = (
-        note("assumption", "match_only_site", only_site, rows=at_only_site),
-        note("assumption", "match_enodebs", whole_site, rows=by_enodeb),
-        note("assumption", "match_lost_rows", likeliest_cell, rows=lost),
+        finding("match_only_site", rows=at_only_site),
+        finding("match_enodebs", rows=by_enodeb),
+        finding("match_lost_rows", rows=lost),
     )
     return [item for item in notes if item.values["rows"]]
 
 
-def _unmatched_warning(samples: pd.DataFrame, unmatched: pd.Series) -> list[Note]:
+def _unmatched_warning(samples: pd.DataFrame, unmatched: pd.Series) -> list[Finding]:
     if unmatched.mean() < _NOTABLE_SHARE:
         return []
     rows = samples[unmatched]
     names = rows.cell_id.fillna("PCI " + rows.pci.astype("Int64").astype("str")).fillna("-")
-    template = "{share:.0%} of the rows match no cell of the site table. The commonest: {cells}."
-    return [note("warning", "match_unmatched", template, share=unmatched.mean(), cells=commonest(names))]
+    return [finding("match_unmatched", share=unmatched.mean(), cells=commonest(names))]

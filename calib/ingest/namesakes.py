@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.ingest.batch.names import some
 from calib.propagation.geometry import distance_and_bearing
 
@@ -10,7 +10,7 @@ WIDEST_BUILDING_M = 500.0
 _MOST_NAMESAKES = 100
 
 
-def part_namesakes(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+def part_namesakes(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     """Number the buildings of one name that stand apart, lest the street of one be the reference for another."""
     spots = samples.loc[samples.building_id.notna(), ["building_id", "file", "lat", "lon"]]
     places = spots.dropna(subset=["lat", "lon"])
@@ -27,9 +27,5 @@ def part_namesakes(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
         return samples, []
     number = number.groupby([spots.file, spots.building_id], dropna=False).ffill().fillna(1)
     names = (spots.building_id + " #" + number.astype(int).astype("str"))[spots.building_id.isin(shared)]
-    template = (
-        "Spots with one building's name lie over {metres:g} m apart, so they count as separate buildings: {names}. "
-        "If they are one, mend the positions."
-    )
     parted = samples.assign(building_id=names.reindex(samples.index).fillna(samples.building_id))
-    return parted, [note("warning", "building_namesakes", template, metres=WIDEST_BUILDING_M, names=some(shared))]
+    return parted, [finding("building_namesakes", metres=WIDEST_BUILDING_M, names=some(shared))]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from calib.parameters.links import carrier_mhz
+from calib.prediction.links import carrier_mhz
 from calib.propagation.antenna import horizontal_loss_db
 from calib.propagation.arrays import Bools, Floats, Ints, floats, lg
 from calib.propagation.geometry import distance_and_bearing

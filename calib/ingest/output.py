@@ -8,8 +8,8 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.errors import CalibError
 from calib.core.files import InputFile, refuse_overwrite, staged_folder
+from calib.core.findings import Finding
 from calib.core.ledger import FileAccount, SetAside
-from calib.core.notes import Note
 from calib.core.progress import Progress, silent
 from calib.core.record import Record
 from calib.core.tables import write_table
@@ -36,7 +36,7 @@ class ImportSummary(Record):
     """Reports without a position, in the MR counts."""
     set_aside: list[SetAside]
     files: list[FileAccount]
-    notes: list[Note]
+    notes: list[Finding]
     inputs: list[InputFile]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.ingest.matching import find_cells
 from calib.ingest.tabular.dialects import find_dialect
 from calib.ingest.tabular.headers import key_of
@@ -33,7 +33,7 @@ class Points:
     """The file's own columns, but for those that identify a subscriber or a device."""
     standard: pd.DataFrame
     """`SAMPLE_COLUMNS`."""
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
@@ -60,8 +60,7 @@ def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = Non
     notes = notes_on(usable)
     personal = [name for name in written if _PERSONAL.search(key_of(name))]
     if personal:
-        template = "Columns that identify subscribers or devices were left out: {headers}."
-        notes.append(note("info", "points_identifiers", template, headers=", ".join(personal)))
+        notes.append(finding("points_identifiers", headers=", ".join(personal)))
     return Points(written.drop(columns=personal).apply(_typed), standard, notes)
 
 
@@ -69,10 +68,7 @@ def _places(table: Table) -> pd.DataFrame:
     places = read_places(table)
     has_own = pd.concat([table.text(field) for field in POSITION_FIELDS], axis="columns").notna().any(axis="columns")
     if len(borrowed := places.index[places.lat.notna() & ~has_own]):
-        template = "{file}: rows with no position take that of their building ({rows}, from row {row})."
-        table.notes.append(
-            note("assumption", "points_borrowed", template, file=table.name, rows=len(borrowed), row=borrowed[0])
-        )
+        table.notes.append(finding("points_borrowed", file=table.name, rows=len(borrowed), row=borrowed[0]))
     return _with_blank_rows(places, table)
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from calib.core.columns import MR_COUNT_COLUMNS, SAMPLE_COLUMNS, empty
 from calib.core.errors import CalibError
+from calib.core.findings import Finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note
 from calib.settings.campaign import Settings
 
 HEAD_BYTES = 65_536
@@ -49,7 +49,7 @@ class Reading:
     accounts: list[FileAccount]
     samples: pd.DataFrame = field(default_factory=lambda: _NO_SAMPLES.copy(deep=False))
     mr_counts: pd.DataFrame = field(default_factory=lambda: _NO_COUNTS.copy(deep=False))
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     track: pd.DataFrame = field(default_factory=lambda: _NO_TRACK.copy(deep=False))
     """Time, lat and lon of position fixes, for the samples of other files."""
 

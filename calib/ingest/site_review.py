@@ -6,15 +6,15 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from calib.core.files import refuse_overwrite
+from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger, SetAside
-from calib.core.notes import Note, note
 from calib.core.record import Record
 from calib.core.tables import write_table
 from calib.geodata.cells import without_das
 from calib.ingest.nearest import in_space_m
 from calib.ingest.sites import read_sites, site_files
 from calib.ingest.tabular.faults import some_cells, that_apply
-from calib.parameters.links import carrier_mhz
+from calib.prediction.links import carrier_mhz
 from calib.propagation.bands import earfcn_to_mhz
 from calib.settings.campaign import Settings
 
@@ -33,7 +33,7 @@ class SiteReview(Record):
     set_aside: list[SetAside]
     missing: dict[str, int]
     """How many outdoor cells lack each value that the fit can use."""
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def review_sites(path: Path, out: Path | None, settings: Settings) -> SiteReview:
@@ -66,7 +66,7 @@ def _missing(cells: pd.DataFrame) -> dict[str, int]:
     return {name: int(values[name].isna().sum()) for name in names}
 
 
-def _doubts(cells: pd.DataFrame) -> list[Note]:
+def _doubts(cells: pd.DataFrame) -> list[Finding]:
     """What is possible but seldom right. Nothing is changed for it."""
     carrier = cells.assign(freq_mhz=carrier_mhz(cells))
     sectors = carrier.dropna(subset=["azimuth_deg", "freq_mhz"])
@@ -76,33 +76,10 @@ def _doubts(cells: pd.DataFrame) -> list[Note]:
     lonely = masts[(_nearest_m(masts) > _LONELY_M) & (len(masts) >= _FEWEST_SITES)]
     off_channel = (cells.freq_mhz - earfcn_to_mhz(cells.earfcn)).abs() > 0.1 * cells.freq_mhz
     return that_apply(
-        note(
-            "warning",
-            "site_lonely",
-            "Cells over {km:g} km from any other site: {cells} ({first}). Look for a slip in their coordinates.",
-            km=_LONELY_M / 1000,
-            **some_cells(cells.merge(lonely[["lat", "lon"]]).cell_id),
-        ),
-        note(
-            "warning",
-            "site_same_azimuth",
-            "Cells with the same azimuth as another sector of their mast and carrier: {cells} ({first}).",
-            **some_cells(parallel),
-        ),
-        note(
-            "warning",
-            "site_pci_twin",
-            "Cells with the same PCI and channel as another within {km:g} km: {cells} ({first}). "
-            "Rows that give only a PCI cannot be matched to them.",
-            km=_PCI_REUSE_M / 1000,
-            **some_cells(pd.concat([cells.cell_id[:0], *twins])),
-        ),
-        note(
-            "warning",
-            "site_channel",
-            "Cells whose frequency is far from that of their EARFCN: {cells} ({first}). The frequency is used.",
-            **some_cells(cells.cell_id[off_channel]),
-        ),
+        finding("site_lonely", km=_LONELY_M / 1000, **some_cells(cells.merge(lonely[["lat", "lon"]]).cell_id)),
+        finding("site_same_azimuth", **some_cells(parallel)),
+        finding("site_pci_twin", km=_PCI_REUSE_M / 1000, **some_cells(pd.concat([cells.cell_id[:0], *twins]))),
+        finding("site_channel", **some_cells(cells.cell_id[off_channel])),
     )
 
 

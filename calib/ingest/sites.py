@@ -9,8 +9,8 @@ import pandas as pd
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.errors import CalibError
 from calib.core.files import InputFile, fingerprint
+from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note, note
 from calib.ingest.tabular.cells import read_cells
 from calib.ingest.tabular.dialect import PLAIN, Dialect
 from calib.ingest.tabular.faults import some_cells, that_apply
@@ -36,7 +36,7 @@ class SiteTable:
     """The cells in `SITE_COLUMNS`, the table's faults, the account of its rows, and the files read from disk."""
 
     sites: pd.DataFrame
-    notes: list[Note]
+    notes: list[Finding]
     accounts: list[FileAccount]
     inputs: list[InputFile] = field(default_factory=list)
 
@@ -68,7 +68,7 @@ def read_site_files(files: Sequence[tuple[str, bytes]], settings: Settings) -> S
         raise _refusal(max(tables, key=lambda table: len(table.rivals)))
     for table in tables:
         if table not in roles.used:
-            table.set_all_aside(note("info", "site_other_sheet", "on a sheet that lists no cells with positions"))
+            table.set_all_aside(finding("site_other_sheet"))
     cells = pd.concat([_usable_cells(table, roles) for table in roles.cells], keys=range(len(roles.cells)))
     cells, repeats = _without_repeats(cells, roles.cells)
     if cells.empty:
@@ -105,38 +105,27 @@ def _usable_cells(table: Table, roles: Roles) -> pd.DataFrame:
     is_other = other_technologies(table)
     if not is_other.all():  # NB-IoT is often added to the masts of a GSM network
         table.set_aside(is_other, OTHER_TECHNOLOGY)
-    table.set_aside(~table.truths("active").fillna(True), note("info", "site_inactive", "marked as not active"))
+    table.set_aside(~table.truths("active").fillna(True), finding("site_inactive"))
     cells = roles.completed(table, read_cells(table))
-    template = "Cells left out for having no position: {cells} ({first})."
     unplaced = some_cells(cells.cell_id[cells.lat.isna()].dropna())
-    table.notes += that_apply(note("warning", "site_unplaced", template, **unplaced))
-    table.set_aside(cells.cell_id.isna(), note("info", "site_no_id", "no cell id"))
-    table.set_aside(cells.lat.isna(), note("info", "site_no_position", "no position"))
+    table.notes += that_apply(finding("site_unplaced", **unplaced))
+    table.set_aside(cells.cell_id.isna(), finding("site_no_id"))
+    table.set_aside(cells.lat.isna(), finding("site_no_position"))
     return cells.loc[table.cells.index]
 
 
-def _without_repeats(cells: pd.DataFrame, tables: list[Table]) -> tuple[pd.DataFrame, list[Note]]:
+def _without_repeats(cells: pd.DataFrame, tables: list[Table]) -> tuple[pd.DataFrame, list[Finding]]:
     """Keep one row for each id. Where its rows disagree on position or azimuth, nothing shows which is right."""
     first = cells[["lat", "lon"]].groupby(cells.cell_id).transform("first")
     apart_m, _ = distance_and_bearing(first.lat, first.lon, cells.lat, cells.lon)
     scattered = cells.cell_id.isin(cells.cell_id[apart_m > _SAME_PLACE_M])
     repeated = cells.cell_id.duplicated() & ~scattered
     for number in cells.index.unique(level=0):
-        tables[number].set_aside(scattered[number], note("info", "site_id_scattered", "its id has several positions"))
-        tables[number].set_aside(repeated[number], note("info", "site_id_repeated", "its id is on an earlier row"))
+        tables[number].set_aside(scattered[number], finding("site_id_scattered"))
+        tables[number].set_aside(repeated[number], finding("site_id_repeated"))
     notes = that_apply(
-        note(
-            "warning",
-            "site_scattered",
-            "Cells left out for having several positions: {cells} ({first}). Keep one row of each.",
-            **some_cells(cells.cell_id[scattered].drop_duplicates()),
-        ),
-        note(
-            "warning",
-            "site_repeated",
-            "Cells with several rows that differ: {cells} ({first}). The first was used, with no azimuth if in doubt.",
-            **some_cells(cells.cell_id[repeated & ~cells.duplicated()].drop_duplicates()),
-        ),
+        finding("site_scattered", **some_cells(cells.cell_id[scattered].drop_duplicates())),
+        finding("site_repeated", **some_cells(cells.cell_id[repeated & ~cells.duplicated()].drop_duplicates())),
     )
     has_two_antennas = cells.azimuth_deg.groupby(cells.cell_id).transform("nunique") > 1
     return cells.assign(azimuth_deg=cells.azimuth_deg.mask(has_two_antennas))[~scattered & ~repeated], notes

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.geometry import distance_and_bearing, wrap_deg
 from calib.settings.campaign import Settings
@@ -59,7 +59,9 @@ def positions_at(time_s: Floats, track: pd.DataFrame) -> tuple[Floats, Floats]:
     return (lat[before] + share * (lat[after] - lat[before])).round(8), wrap_deg(lon[before] + east_deg).round(8)
 
 
-def place_on_track(samples: pd.DataFrame, track: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[Note]]:
+def place_on_track(
+    samples: pd.DataFrame, track: pd.DataFrame, settings: Settings
+) -> tuple[pd.DataFrame, list[Finding]]:
     """Give positions to the rows of those logs that have neither positions nor distances."""
     if track.empty:
         return samples, []
@@ -76,10 +78,8 @@ def place_on_track(samples: pd.DataFrame, track: pd.DataFrame, settings: Setting
     notes = []
     if missed := int(np.isnan(lat[waiting][outdoor]).sum()):
         notes.append(
-            note(
-                "warning",
+            finding(
                 "track_missed",
-                "{rows} rows have no time within the track ({start} to {end} UTC), so they have no position.",
                 rows=missed,
                 start=f"{track.time.min():%Y-%m-%d %H:%M}",
                 end=f"{track.time.max():%Y-%m-%d %H:%M}",

@@ -1,1 +1,1 @@
-"""The parameter set: schema, storage, prediction and export."""
+"""The parameter set: its schema, storage and migration."""

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from calib.core.errors import CalibError
 from calib.core.files import fingerprint, staged_folder
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.parameters.schema.root import FORMAT_VERSION, ParameterSet
 
 FILE_NAME = "parameters.json"
@@ -60,12 +60,7 @@ def _with_map(parameters: ParameterSet, path: Path) -> ParameterSet:
     if parameters.local is None:
         return parameters
     if not path.exists():
-        alone = note(
-            "warning",
-            "local_map_missing",
-            "{name} is not beside the parameter set, so only the portable layer is used.",
-            name=MAP_NAME,
-        )
+        alone = finding("local_map_missing", name=MAP_NAME)
         return parameters.updated(notes=[] if alone in parameters.notes else [alone])
     if fingerprint(path).sha256 != parameters.local.map_sha256:
         raise CalibError(

@@ -9,19 +9,19 @@ from scipy.special import stdtrit
 
 from calib.core.errors import CalibError
 from calib.core.placement import INDOOR_PLACEMENTS, PLACEMENTS, Placement
-from calib.parameters import channels, curves
-from calib.parameters.devices import Devices, Servers
-from calib.parameters.intervals import half_width
-from calib.parameters.penetration import (
+from calib.core.record import half_width
+from calib.parameters.schema.outdoor import BandModel
+from calib.parameters.schema.root import ParameterSet
+from calib.parameters.textbook import textbook_parameters, uncalibrated
+from calib.planning.network import Network
+from calib.prediction import channels, curves
+from calib.prediction.devices import Devices, Servers
+from calib.prediction.penetration import (
     measured_penetration,
     measured_placements,
     npi_dbm,
     penetration_for,
 )
-from calib.parameters.schema.outdoor import BandModel
-from calib.parameters.schema.root import ParameterSet
-from calib.parameters.textbook import textbook_parameters, uncalibrated
-from calib.planning.network import Network
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.distribution import Distribution
 from calib.settings.campaign import Settings

@@ -8,19 +8,19 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
-from calib.parameters import channels, curves
-from calib.parameters.channels import Channel
-from calib.parameters.links import typical_vertical_db
-from calib.parameters.outdoor import antenna_loss_db
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.servers import uses_surroundings
-from calib.parameters.serving import sparseness_db
 from calib.planning.basis import Basis
 from calib.planning.caveats import basis_notes, flat_ground_note
 from calib.planning.layout import SPACING_PER_RADIUS, site_area_km2
+from calib.prediction import channels, curves
+from calib.prediction.channels import Channel
+from calib.prediction.links import typical_vertical_db
+from calib.prediction.outdoor import antenna_loss_db
+from calib.prediction.servers import uses_surroundings
+from calib.prediction.serving import sparseness_db
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link
 from calib.settings.campaign import Settings
@@ -78,7 +78,7 @@ class Budget(Record):
     default: Plan
     calibrated: Plan | None
     """Null where nothing was measured."""
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def link_budget(parameters: ParameterSet | None = None, settings: Settings | None = None) -> Budget:
@@ -198,16 +198,13 @@ def _pattern_loss_db(basis: Basis, distance_m: Floats | float) -> Floats:
     return antenna_loss_db(basis.parameters.outdoor, floats(0), vertical_db)
 
 
-def _notes(basis: Basis, plan: Plan) -> list[Note]:
+def _notes(basis: Basis, plan: Plan) -> list[Finding]:
     notes = [flat_ground_note()] if uses_surroundings(basis.parameters) else []
     beyond = [placement for placement, reach in plan.placements.items() if reach.extrapolated]
     if beyond and basis.band.data:
         notes.append(
-            note(
-                "warning",
+            finding(
                 "budget_extrapolated",
-                "The radius for {placements} is extrapolated: the model was measured from {near_m:.0f} to {far_m:.0f} "
-                "m, at {freq_mhz:g} MHz, from masts of about {height_m:g} m.",
                 placements=", ".join(beyond),
                 near_m=basis.band.data.distance_m[0],
                 far_m=basis.band.data.distance_m[1],

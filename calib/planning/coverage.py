@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import Placement
 from calib.core.progress import Progress, silent
 from calib.core.record import Record
 from calib.geodata.cells import total_tilt_deg
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.servers import uses_surroundings
 from calib.planning import overlay
 from calib.planning.basis import Basis
 from calib.planning.caveats import MUCH_EXTRAPOLATED_SHARE, basis_notes, flat_ground_note
 from calib.planning.network import Network, plan_network
 from calib.planning.outlook import PlacementCoverage, assess
+from calib.prediction.servers import uses_surroundings
 from calib.propagation.arrays import Floats
 from calib.settings.campaign import Settings
 
@@ -66,7 +66,7 @@ class Coverage(Record):
     calibrated: dict[Placement, PlacementCoverage] | None
     """Null where nothing was measured."""
     what_if: WhatIf | None
-    notes: list[Note]
+    notes: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def map_coverage(
     return CoverageMap(summary, network, outlook.layers, suggested_cells)
 
 
-def _surroundings(basis: Basis, network: Network) -> tuple[Surroundings | None, list[Note]]:
+def _surroundings(basis: Basis, network: Network) -> tuple[Surroundings | None, list[Finding]]:
     radio, matter = basis.settings.radio, uses_surroundings(basis.parameters)
     if not (radio.terrain or radio.clutter) or not network.located:
         return None, [flat_ground_note()] if matter else []
@@ -133,13 +133,7 @@ def _surroundings(basis: Basis, network: Network) -> tuple[Surroundings | None, 
         plane.degrees(points_m), plane.degrees(masts_m[KDTree(masts_m).query(points_m)[1]])
     )
     if not matter:
-        notes.append(
-            note(
-                "warning",
-                "coverage_rasters_unused",
-                "The model has no terms for terrain or clutter, so the rasters change nothing. Give them to the fit.",
-            )
-        )
+        notes.append(finding("coverage_rasters_unused"))
     return surroundings, notes
 
 
@@ -178,27 +172,17 @@ def _suggestions(before: pd.DataFrame, after: pd.DataFrame) -> list[Suggestion]:
     return [Suggestion(**row) for row in changed.astype(object).where(changed.notna(), None).to_dict("records")]
 
 
-def _notes(basis: Basis, network: Network, shares: dict[Placement, PlacementCoverage]) -> list[Note]:
+def _notes(basis: Basis, network: Network, shares: dict[Placement, PlacementCoverage]) -> list[Finding]:
     notes, data = [], basis.band.data
     extrapolated = max(share.extrapolated_share for share in shares.values())
     if data and extrapolated > MUCH_EXTRAPOLATED_SHARE:
-        notes.append(
-            note(
-                "warning",
-                "coverage_extrapolated",
-                "On {share:.0%} of the area the distance, carrier or mast height lies outside what was measured.",
-                share=extrapolated,
-            )
-        )
+        notes.append(finding("coverage_extrapolated", share=extrapolated))
     gaps = network.cells[["height_m", "azimuth_deg", "rs_power_dbm", "gain_dbi"]].isna().any()
     if network.spacing_m or gaps.any():
         radio = basis.parameters.radio
         notes.append(
-            note(
-                "assumption",
+            finding(
                 "coverage_typical_cell",
-                "Where cells lack a value, they have a {height_m:g} m mast, {power_dbm:g} dBm per resource element, "
-                "{gain_dbi:g} dBi and {cable_db:g} dB of cable loss; with no azimuth they radiate all round.",
                 height_m=radio.height_m,
                 power_dbm=radio.rs_power_dbm,
                 gain_dbi=radio.gain_dbi,

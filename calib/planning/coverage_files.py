@@ -9,8 +9,7 @@ import rasterio
 from rasterio.features import shapes
 from scipy import ndimage
 
-from calib.core.placement import Placement
-from calib.parameters.classes import CLASSES
+from calib.core.placement import CLASSES, Placement
 from calib.planning.coverage import CoverageMap
 from calib.propagation.arrays import floats
 

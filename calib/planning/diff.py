@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Mapping
 from math import hypot
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import INDOOR_PLACEMENTS
-from calib.core.record import Record
-from calib.parameters import curves
-from calib.parameters.intervals import half_width
-from calib.parameters.penetration import measured_penetration
+from calib.core.record import Record, half_width
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.planning.basis import Basis
 from calib.planning.budget import plan_cells
+from calib.prediction import curves
+from calib.prediction.penetration import measured_penetration
 from calib.propagation.model import Link
 from calib.settings.campaign import Settings
 
@@ -57,7 +56,7 @@ class Diff(Record):
     """The median and 90th percentile of each placement that either set measured."""
     other: dict[str, Change]
     """The equipment, pattern weights, clutter losses and NPI that differ."""
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def diff_parameters(before: ParameterSet | None, after: ParameterSet, settings: Settings | None = None) -> Diff:
@@ -148,26 +147,12 @@ def _differing(before: Mapping[str, float | None], after: Mapping[str, float | N
     }
 
 
-def _notes(before: ParameterSet, after: ParameterSet) -> list[Note]:
+def _notes(before: ParameterSet, after: ParameterSet) -> list[Finding]:
     notes = []
     if before.simulated or after.simulated:
-        notes.append(note("info", "diff_simulated", "At least one of the sets was fitted on simulated data."))
+        notes.append(finding("diff_simulated"))
     if not (before.absolute and after.absolute):
-        notes.append(
-            note(
-                "warning",
-                "diff_not_absolute",
-                "A fit had to assume the cells' power or gain, so part of the change may come from that assumption.",
-            )
-        )
+        notes.append(finding("diff_not_absolute"))
     if lone := {band.band_mhz for band in before.outdoor.bands} ^ {band.band_mhz for band in after.outdoor.bands}:
-        notes.append(
-            note(
-                "warning",
-                "diff_bands",
-                "Only one of the sets has a model at {bands} MHz. Each band of the second is compared with the nearest "
-                "of the first, moved to its carrier.",
-                bands=", ".join(f"{band_mhz:g}" for band_mhz in sorted(lone)),
-            )
-        )
+        notes.append(finding("diff_bands", bands=", ".join(f"{band_mhz:g}" for band_mhz in sorted(lone))))
     return notes

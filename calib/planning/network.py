@@ -7,16 +7,16 @@ import pandas as pd
 from scipy.spatial import ConvexHull, KDTree
 
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.geodata.masts import neighbour_gaps_m, typical_spacing_m
 from calib.geodata.plane import Plane
 from calib.geodata.surroundings import Surroundings
-from calib.parameters.devices import Servers
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.servers import Search, outdoor_cells
-from calib.parameters.serving import band_of
 from calib.planning.grid import Grid, Polygon, read_boundary, round_resolution_m
 from calib.planning.layout import ROW_PER_SPACING, STUDY_SPACING_M, hexagonal_sites
+from calib.prediction.devices import Servers
+from calib.prediction.servers import Search, outdoor_cells
+from calib.prediction.serving import band_of
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.bands import nominal_band_mhz
 from calib.settings.coverage import CoverageSettings
@@ -36,7 +36,7 @@ class Network:
     """Of a hexagonal layout; None for a site table."""
     local: bool
     """Whether the cells are as they were measured, so that the local layer applies."""
-    notes: list[Note]
+    notes: list[Finding]
     located: bool = True
     """False for a hexagonal layout with no boundary, whose coordinates mean nothing."""
 
@@ -85,15 +85,7 @@ def _hexagonal(
     spacing_m = settings.spacing_m or parameters.radio.site_spacing_m or STUDY_SPACING_M
     notes = []
     if not (settings.spacing_m or parameters.radio.site_spacing_m):
-        notes.append(
-            note(
-                "assumption",
-                "coverage_spacing_assumed",
-                "No sites are known, so they stand on a hexagonal grid {spacing_m:.0f} m apart. Give --sites or "
-                "--spacing-m.",
-                spacing_m=spacing_m,
-            )
-        )
+        notes.append(finding("coverage_spacing_assumed", spacing_m=spacing_m))
     if boundary:
         plane, polygons = _projected(boundary)
     else:
@@ -133,7 +125,7 @@ def _real(
 
 def _in_band(
     parameters: ParameterSet, settings: CoverageSettings, cells: pd.DataFrame
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, list[Finding]]:
     """The cells of the band that was asked for, or else of the bands that the parameter set has models for."""
     band_mhz = band_of(parameters, cells)
     if settings.band_mhz:
@@ -149,13 +141,7 @@ def _in_band(
         wanted[:] = True
     if settings.carrier_mhz or len(np.unique(band_mhz)) == 1:
         return cells, []
-    mixed = note(
-        "assumption",
-        "coverage_bands",
-        "The site table has cells at {bands} MHz, and devices may use those at {used} MHz. Choose with --band-mhz.",
-        bands=_listed(band_mhz),
-        used=_listed(band_mhz[wanted]),
-    )
+    mixed = finding("coverage_bands", bands=_listed(band_mhz), used=_listed(band_mhz[wanted]))
     return cells[wanted].reset_index(drop=True), [mixed]
 
 
@@ -170,7 +156,7 @@ def _projected(boundary: list[Polygon]) -> tuple[Plane, list[Polygon]]:
 
 def _spanned(
     cells: pd.DataFrame, measured_spacing_m: float | None, resolution_m: float | None, pixels: int
-) -> tuple[Grid, Note]:
+) -> tuple[Grid, Finding]:
     """The hull of the sites, grown by half their spacing, without the ground that is far from them all."""
     plane = Plane(cells.lat, cells.lon)
     masts_m, gaps_m = neighbour_gaps_m(plane.metres(cells.lat, cells.lon))
@@ -185,14 +171,7 @@ def _spanned(
     grid = Grid.over(hull, plane, resolution_m or round_resolution_m(hull, pixels))
     near = grid.inside.copy()
     near[grid.inside] = tree.query(grid.points_m, distance_upper_bound=reach_m + grid.resolution_m)[0] < np.inf
-    return replace(grid, inside=near), note(
-        "assumption",
-        "coverage_area_assumed",
-        "The area is the hull of the sites and {rim_m:.0f} m around it, up to {reach_m:.0f} m from a site. Give "
-        "--boundary for the area that you must serve.",
-        rim_m=spacing_m / 2,
-        reach_m=reach_m,
-    )
+    return replace(grid, inside=near), finding("coverage_area_assumed", rim_m=spacing_m / 2, reach_m=reach_m)
 
 
 def _converted(network: Network, settings: CoverageSettings) -> Network:

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.core.placement import Placement
+from calib.core.placement import CLASSES, Placement, class_of
 from calib.core.progress import Progress, silent
 from calib.core.record import Estimate, Record
 from calib.geodata.surroundings import Surroundings
-from calib.parameters import channels
-from calib.parameters.classes import CLASSES, class_of
-from calib.parameters.devices import Servers
 from calib.planning.basis import Basis
 from calib.planning.network import Network
+from calib.prediction import channels
+from calib.prediction.devices import Servers
 from calib.propagation.arrays import Floats, lg
 from calib.propagation.noise import thermal_noise_dbm
 

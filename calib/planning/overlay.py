@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from calib.core.errors import CalibError
 from calib.geodata.cells import total_tilt_deg
-from calib.parameters.cell_tables import CellTables
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.network import Network
+from calib.prediction.cell_tables import CellTables
 from calib.propagation.arrays import Floats, Ints
 from calib.propagation.geometry import wrap_deg
 from calib.settings.coverage import CoverageSettings

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from calib.parameters import curves
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
+from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_note, has_outdoor_fit
 from calib.report.language import Language

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import get_args
 
 from calib.core.files import staged_folder
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.report import style
 from calib.report.blocks import Bullets, Chart, ChartName, Section, Table
 from calib.report.language import Language
@@ -60,18 +60,11 @@ def remove_stale_figures(folder: Path) -> None:
             (folder / FIGURES_FOLDER / f"{name}.png").unlink(missing_ok=True)
 
 
-def font_notes(lang: Lang) -> list[Note]:
+def font_notes(lang: Lang) -> list[Finding]:
     """A warning, if the figures cannot be labelled in this language."""
     if lang != "zh" or style.chinese_font():
         return []
-    return [
-        note(
-            "warning",
-            "no_chinese_font",
-            "No Chinese font is installed, so the figures are labelled in English. Install Noto Sans CJK "
-            "(fonts-noto-cjk on Debian and Ubuntu) and run `calib report` on the results.",
-        )
-    ]
+    return [finding("no_chinese_font")]
 
 
 def _without_empty_blocks(section: Section) -> Section:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from calib.core.findings import Finding
 from calib.core.ledger import Ledger
-from calib.core.notes import Note
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import LostEffect
 from calib.report.language import Language
@@ -143,12 +143,12 @@ def lost_optimism(effect: LostEffect, t: Language) -> str | None:
     )
 
 
-def has_note(notes: Sequence[Note], *codes: str) -> bool:
+def has_note(notes: Sequence[Finding], *codes: str) -> bool:
     """Whether any of the notes has one of these codes."""
     return any(item.code in codes for item in notes)
 
 
-def caveats(notes: Sequence[Note]) -> list[Note]:
+def caveats(notes: Sequence[Finding]) -> list[Finding]:
     """What voids the calibration, then the other warnings, then the assumptions. Simulated data is marked apart."""
     found = [item for item in notes if item.kind in ("warning", "assumption") and item.code != "simulated_data"]
     return sorted(
@@ -161,7 +161,7 @@ def caveats(notes: Sequence[Note]) -> list[Note]:
     )
 
 
-def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequence[Note], t: Language) -> list[str]:
+def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequence[Finding], t: Language) -> list[str]:
     """What to do, the most pressing first."""
     steps = []
     if verdict is not None and verdict.outcome == "fail":

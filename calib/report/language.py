@@ -6,16 +6,19 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from calib.core.notes import Note
+from calib.core.findings import Finding, catalogue
 from calib.settings.report import Lang
 
 _PLACEMENT_VALUES = ("placement", "placements")
 
 
 @cache
-def _catalogue(name: str) -> dict[str, Any]:
-    path = files("calib.report") / "locale" / f"{name}.toml"
-    return tomllib.loads(path.read_text(encoding="utf-8")) if path.is_file() else {}
+def _locale(name: str) -> dict[str, Any]:
+    """A file of locale/, or all files of a folder there."""
+    folder = files("calib.report") / "locale"
+    paths = (folder / name).iterdir() if (folder / name).is_dir() else [folder / f"{name}.toml"]
+    tables = (tomllib.loads(path.read_text(encoding="utf-8")) for path in paths if path.is_file())
+    return {key: words for table in tables for key, words in table.items()}
 
 
 class Language:
@@ -23,9 +26,8 @@ class Language:
 
     def __init__(self, code: Lang = "en") -> None:
         self.code = code
-        self._sentences: dict[str, str] = _catalogue(code)
-        self._terms: dict[str, str] = {key: words[code] for key, words in _catalogue("terms").items()}
-        self._notes: dict[str, str] = _catalogue(f"{code}-notes")
+        self._sentences: dict[str, str] = _locale(code)
+        self._terms: dict[str, str] = {key: words[code] for key, words in _locale("terms").items()}
 
     def __call__(self, template: str, /, **values: object) -> str:
         """Fill a `str.format` template. Write it as a literal: translations are keyed on it."""
@@ -35,12 +37,12 @@ class Language:
         """The name of a value such as "deep_indoor"."""
         return self._terms.get(key, key)
 
-    def note(self, item: Note) -> str:
+    def note(self, item: Finding) -> str:
         """A note's text. One that another version of calib wrote with other values stays as it was written."""
-        if item.code not in self._notes:
+        if self.code == "en" or item.code not in catalogue():
             return item.text
         try:
-            return self._notes[item.code].format(
+            return catalogue()[item.code].zh.format(
                 **{name: self._value(name, value) for name, value in item.values.items()}
             )
         except (KeyError, ValueError):

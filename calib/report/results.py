@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from calib.core.evidence import Evidence
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.parameters.schema.root import ParameterSet
 from calib.settings.campaign import Settings
 
@@ -33,5 +33,5 @@ class Results(Calibration):
     budget: "Budget"
     coverage: "CoverageMap | None"
     """None with no site table, or where a note says why it could not be mapped."""
-    notes: list[Note]
+    notes: list[Finding]
     """Those of the verdict, the fit and the report, each once."""

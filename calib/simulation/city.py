@@ -7,8 +7,8 @@ import pandas as pd
 
 from calib.core.campaign import Campaign
 from calib.core.columns import SAMPLE_COLUMNS, conform
+from calib.core.findings import finding
 from calib.core.ledger import FileAccount, Ledger
-from calib.core.notes import note
 from calib.simulation.buildings import Buildings, survey
 from calib.simulation.drive import Drive, drive_test
 from calib.simulation.faults import Faults, das_leakage, das_table, spoil
@@ -52,7 +52,7 @@ def simulate(
     das = das_table(world, faults.das_cells, logs[DRIVE_FILE], fault_rng)
     logs[DRIVE_FILE] = das_leakage(logs[DRIVE_FILE], das, fault_rng)
     faulty_cells |= dict.fromkeys(das.cell_id, "das")
-    campaign = Campaign(notes=[note("info", "simulated_data", "The data is simulated.")])
+    campaign = Campaign(notes=[finding("simulated_data")])
     if reports:
         logs[MR_FILE], campaign.mr_counts = measurement_reports(world, reports, das, report_rng)
         sites = pd.concat([sites, lte_table(sites, reports)])

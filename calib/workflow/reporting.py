@@ -5,7 +5,7 @@ from pathlib import Path
 from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
 from calib.core.files import refuse_overwrite
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.budget import link_budget
 from calib.planning.check import check
@@ -58,7 +58,7 @@ def _changed(saved: Settings, given: Settings) -> Settings:
     return saved.override(**given.model_dump(include=_REPORTED_TABLES, exclude_unset=True))
 
 
-def _coverage(parameters: ParameterSet, settings: Settings) -> tuple[CoverageMap | None, list[Note]]:
+def _coverage(parameters: ParameterSet, settings: Settings) -> tuple[CoverageMap | None, list[Finding]]:
     """A map that cannot be made, say for a raster that has since moved, must not cost the rest of the report."""
     if not parameters.cells:
         return None, []
@@ -66,4 +66,4 @@ def _coverage(parameters: ParameterSet, settings: Settings) -> tuple[CoverageMap
     try:
         return map_coverage(parameters, settings, pixels=_PIXELS), []
     except CalibError as error:
-        return None, [note("warning", "coverage_not_mapped", "Coverage was not mapped. {reason}", reason=error)]
+        return None, [finding("coverage_not_mapped", reason=error)]

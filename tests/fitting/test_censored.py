@@ -4,7 +4,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, stats
 
-from calib.fitting.censored import Observations, Prior, fit_censored, tail_moments
+from calib.fitting.censored import Observations, Prior, fit_censored
+from calib.propagation.normal_tail import tail_moments
 
 
 @pytest.fixture

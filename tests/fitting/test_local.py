@@ -8,8 +8,8 @@ import pytest
 
 from calib.core.errors import CalibError
 from calib.fitting.calibrate import calibrate
-from calib.parameters.outdoor import predict_outdoor
 from calib.parameters.storage import load_parameters, save_parameters
+from calib.prediction.outdoor import predict_outdoor
 from calib.simulation.city import Drive, Network, Propagation, simulate
 
 

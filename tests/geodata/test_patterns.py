@@ -8,7 +8,7 @@ from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.errors import CalibError
 from calib.geodata.msi import read_msi
 from calib.geodata.patterns import patterns_for
-from calib.parameters.links import pattern_cuts_db
+from calib.prediction.links import pattern_cuts_db
 
 
 def msi(header="NAME Panel\nGAIN 15 dBi", tilt_deg=4, peak_deg=0, step_deg=1, sign=1, offset_db=0):

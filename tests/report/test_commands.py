@@ -15,7 +15,7 @@ import pytest
 
 from calib.cli.app import main
 from calib.cli.summary import show_summary
-from calib.core.notes import note
+from calib.core.findings import Finding
 from calib.workflow.reporting import gather
 
 MEASUREMENTS = Path(__file__).parents[2] / "measurements"
@@ -106,7 +106,7 @@ def test_mr_alone_gives_its_level_and_no_verdict(calib, tmp_path, page_in):
 
 
 def test_the_summary_leads_with_the_verdict_and_fits_a_screen(sample, capsys):
-    many = [note("warning", "any", "Warning {number}: " + "word " * 20, number=number) for number in range(30)]
+    many = [Finding(kind="warning", code="any", text=f"Warning {number}: " + "word " * 20) for number in range(30)]
     show_summary(replace(sample, notes=many))
     out, err = capsys.readouterr()
     assert out.startswith(sample.verdict.outcome.upper())
@@ -119,8 +119,8 @@ def test_terminal_escapes_in_a_name_are_spelled_out(sample, capsys, hostile_name
     band = sample.parameters.outdoor.bands[0].model_copy(update={"area_type": hostile_names[2]})
     parameters = sample.parameters.updated(outdoor=sample.parameters.outdoor.model_copy(update={"bands": [band]}))
     notes = [
-        note("warning", "any", "{name}", name=hostile_names[2]),
-        note("advice", "any", "{name}", name=hostile_names[2]),
+        Finding(kind="warning", code="any", text=hostile_names[2]),
+        Finding(kind="advice", code="any", text=hostile_names[2]),
     ]
     show_summary(replace(sample, parameters=parameters, notes=notes))
     text = "".join(capsys.readouterr())

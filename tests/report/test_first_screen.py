@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.core.record import Estimate
 from calib.report.cards import cards_of
 from calib.report.language import Language
@@ -69,12 +69,12 @@ def test_a_log_of_serving_cells_never_promises_fewer_sites(sample, best_server, 
 
 
 def test_an_unsupported_calibration_is_not_offered_for_planning(sample):
-    objection = note("warning", "unsupported_no_trend", "No trend.")
-    results = replace(sample, notes=[note("warning", "other", "Another."), objection])
+    objection = finding("unsupported_no_trend")
+    results = replace(sample, notes=[finding("mr_ta_stuck"), objection])
     text = first_screen(results, validation=sample.parameters.validation.model_copy(update={"supported": False}))
     assert "Cell radius Not known" in text
     assert "calib export" not in text
-    assert text.index("No trend.") < text.index("Another.")
+    assert text.index("does not grow with distance") < text.index("Timing advance is 0")
 
 
 def test_a_failure_says_what_radius_would_pass(sample):

@@ -10,7 +10,8 @@ import jinja2
 import pytest
 
 import calib
-from calib.core.notes import Note, note
+from calib.core import findings
+from calib.core.findings import Finding, finding
 from calib.report.language import Language
 
 PACKAGE = Path(calib.__file__).parent
@@ -18,7 +19,8 @@ REPORT = PACKAGE / "report"
 
 
 def catalogue(name):
-    return tomllib.loads((REPORT / "locale" / f"{name}.toml").read_text(encoding="utf-8"))
+    paths = [*REPORT.glob(f"locale/{name}.toml"), *REPORT.glob(f"locale/{name}/*.toml")]
+    return {key: words for path in paths for key, words in tomllib.loads(path.read_text(encoding="utf-8")).items()}
 
 
 def calls(folder, name):
@@ -51,14 +53,6 @@ def source_sentences():
     return list(dict.fromkeys(found))
 
 
-def source_notes():
-    templates = {}
-    for where, (_, code, template) in calls(PACKAGE, "note"):
-        code, template = literal(code, where), literal(template, where)
-        assert fields(templates.setdefault(code, template)) == fields(template), f"{where}: {code} is already in use"
-    return templates
-
-
 def fields(template):
     return {(name, spec) for _, name, spec, _ in Formatter().parse(template) if name}
 
@@ -67,16 +61,19 @@ def flags(template):
     return set(re.findall(r"--[a-z][a-z-]+", template))
 
 
-@pytest.mark.parametrize(
-    ("name", "source"), [("zh", lambda: {text: text for text in source_sentences()}), ("zh-notes", source_notes)]
-)
-def test_everything_is_translated_with_its_values_and_flags(name, source):
-    english, chinese = source(), catalogue(name)
+def test_every_sentence_is_translated_with_its_values_and_flags():
+    english, chinese = set(source_sentences()), catalogue("zh")
     assert len(english) > 50
-    assert sorted(english.keys() - chinese.keys()) == [], f"add these to calib/report/locale/{name}.toml"
-    assert sorted(chinese.keys() - english.keys()) == [], f"remove these from calib/report/locale/{name}.toml"
+    assert sorted(english - chinese.keys()) == [], "add these to calib/report/locale/zh/"
+    assert sorted(chinese.keys() - english) == [], "remove these from calib/report/locale/zh/"
     for part in (fields, flags):
-        assert [key for key, text in english.items() if part(text) != part(chinese[key])] == []
+        assert [text for text in english if part(text) != part(chinese[text])] == []
+
+
+def test_every_finding_is_translated_with_its_values_and_flags():
+    for part in (fields, flags):
+        entries = findings.catalogue().items()
+        assert [code for code, entry in entries if part(f"{entry.text} {entry.remedy}") != part(entry.zh)] == []
 
 
 def test_every_term_has_both_languages():
@@ -84,16 +81,16 @@ def test_every_term_has_both_languages():
 
 
 def test_a_note_is_worded_from_its_values():
-    made = note("warning", "coverage_not_mapped", "Coverage was not mapped. {reason}", reason="{0} R")
+    made = finding("coverage_not_mapped", reason="{0} R")
     assert Language("zh").note(made) == "未能生成覆盖图。{0} R"
     assert Language("en").note(made) == made.text
 
 
 def test_placements_in_a_note_are_translated_too():
-    made = note("assumption", "check_mix_assumed", "{placements}", placements="deep_indoor, basement")
+    made = finding("check_mix_assumed", placements="deep_indoor, basement")
     assert "深度室内、地下室" in Language("zh").note(made)
 
 
 @pytest.mark.parametrize("code", ["from_a_newer_calib", "flat_slope"])
 def test_a_note_that_cannot_be_translated_keeps_its_english(code):
-    assert Language("zh").note(Note(kind="warning", code=code, text="As written.")) == "As written."
+    assert Language("zh").note(Finding(kind="warning", code=code, text="As written.")) == "As written."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from calib.core.campaign import Campaign
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import MCL_CLASSES_DB
 from calib.fitting.indoor.baseline import with_penetration_loss
 from calib.fitting.indoor.grades import SPOT_COLUMNS, class_counts, graded
@@ -14,9 +14,9 @@ from calib.fitting.indoor.noise import fit_noise
 from calib.fitting.indoor.regression import regress
 from calib.fitting.indoor.spots import survey_buildings
 from calib.geodata.surroundings import Surroundings
-from calib.parameters import curves
 from calib.parameters.schema.indoor import Indoor, Penetration
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction import curves
 from calib.settings.campaign import Settings
 
 _SHORT_OF_MCL_DB = 3.0
@@ -28,7 +28,7 @@ class IndoorFit:
 
     indoor: Indoor | None
     spots: pd.DataFrame
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def fit_indoor(
@@ -66,72 +66,35 @@ def fit_indoor(
     )
 
 
-def _spot_notes(spots: pd.DataFrame) -> list[Note]:
+def _spot_notes(spots: pd.DataFrame) -> list[Finding]:
     notes = []
     if missing := int(spots.baseline.isna().sum()):
-        notes.append(
-            note(
-                "warning",
-                "indoor_no_baseline",
-                "{missing} of {spots} indoor spots have a coupling loss but no penetration loss: no cell was heard "
-                "outside their building, and no calibrated model stands in. Log a reading outside each building.",
-                missing=missing,
-                spots=len(spots),
-            )
-        )
+        notes.append(finding("indoor_no_baseline", missing=missing, spots=len(spots)))
     if spots.band_mhz.nunique() > 1:
         notes.append(
-            note(
-                "warning",
-                "indoor_bands_pooled",
-                "The indoor spots are from several bands ({bands} MHz) and share one fit. Fit each band on its own.",
-                bands=", ".join(f"{band:g}" for band in sorted(spots.band_mhz.unique())),
-            )
+            finding("indoor_bands_pooled", bands=", ".join(f"{band:g}" for band in sorted(spots.band_mhz.unique())))
         )
     return notes
 
 
-def _receiver_notes(spots: pd.DataFrame) -> list[Note]:
+def _receiver_notes(spots: pd.DataFrame) -> list[Finding]:
     """The verdict believes the link budget, so say when the receiver in the field fell short of it."""
     reach_db = (spots.coupling_loss_db + spots[["uplink_margin_db", "downlink_margin_db"]].min(axis=1)).median()
     limit_db = spots.coupling_loss_db[spots.lost].median()
     if not limit_db < min(reach_db, MCL_CLASSES_DB["extreme"]) - _SHORT_OF_MCL_DB:
         return []
-    return [
-        note(
-            "warning",
-            "indoor_receiver_short",
-            "{lost} spots had no service beyond a coupling loss of {limit:.0f} dB, which a device at its MCL may still "
-            "bridge. If yours reach no farther than the test receiver, check with --mcl-db {limit:.0f}.",
-            lost=int(spots.lost.sum()),
-            limit=limit_db,
-        )
-    ]
+    return [finding("indoor_receiver_short", lost=int(spots.lost.sum()), limit=limit_db)]
 
 
-def _fit_notes(fits: list[Penetration]) -> list[Note]:
+def _fit_notes(fits: list[Penetration]) -> list[Finding]:
     placements = [fit for fit in fits if fit.building_type is None]
     notes = [
-        note(
-            "warning",
-            "penetration_beyond_receiver",
-            "The receiver could measure about {measurable:.0f} dB of {placement} loss. The fitted 90th percentile, "
-            "{p90:.0f} dB, lies beyond that and is extrapolated. Add buildings nearer to the sites.",
-            placement=fit.placement,
-            measurable=fit.measurable_db,
-            p90=fit.p90_db.value,
+        finding(
+            "penetration_beyond_receiver", placement=fit.placement, measurable=fit.measurable_db, p90=fit.p90_db.value
         )
         for fit in placements
         if fit.p90_db.beyond_receiver
     ]
     return notes + [
-        note(
-            "warning",
-            "penetration_negative",
-            "Most {placement} spots are stronger than the street. Check the placements, and mark cells of indoor "
-            "systems and repeaters in the site table's indoor column.",
-            placement=fit.placement,
-        )
-        for fit in placements
-        if fit.median_db.value < 0
+        finding("penetration_negative", placement=fit.placement) for fit in placements if fit.median_db.value < 0
     ]

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from calib.core.placement import MCL_CLASSES_DB
-from calib.parameters.channels import downlink_mcl_db, uplink_mcl_db
-from calib.parameters.classes import CLASSES, class_of
+from calib.core.placement import CLASSES, MCL_CLASSES_DB, class_of
 from calib.parameters.schema.indoor import Noise
+from calib.prediction.channels import downlink_mcl_db, uplink_mcl_db
 from calib.propagation.arrays import Floats, floats
 from calib.settings.campaign import Settings
 

@@ -6,7 +6,7 @@ import pandas as pd
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.fitting.indoor.laws import RESAMPLES, FittedLaw, fit_law
 from calib.fitting.indoor.likelihood import READING_SIGMA_DB, spot_weights
-from calib.parameters.schema.indoor import Law, Penetration, Quantile, ReferenceGap
+from calib.parameters.schema.indoor import BplDistribution, Penetration, Quantile, ReferenceGap
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.distribution import Distribution
 from calib.propagation.penetration import REFERENCES, reference
@@ -19,7 +19,7 @@ _LEAST_AT_RISK = 0.03  # beyond this the Kaplan-Meier curve jumps at every spot
 
 def fit_groups(
     spots: pd.DataFrame, freq_mhz: float, model_error_db: float
-) -> tuple[list[Penetration], dict[Placement, list[Law]]]:
+) -> tuple[list[Penetration], dict[Placement, list[BplDistribution]]]:
     """Fit every placement, and every type of building that has enough of them. Return the placements' resamples too.
 
     `model_error_db` is the standard error of the outdoor model's level, which all spots compared with it share.

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv, ndtri, stdtrit
 
 from calib.fitting.indoor.likelihood import COORDINATES, MEAN_UNIT_DB, Sample, as_law
-from calib.parameters.schema.indoor import Law
+from calib.parameters.schema.indoor import BplDistribution
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.penetration_families import FamilyName
 
@@ -24,9 +24,9 @@ _TAIL_WIDENING = 1.3
 class FittedLaw:
     """The chosen law, the held-out score of each family, and the law of each resample."""
 
-    law: Law
+    law: BplDistribution
     scores: dict[FamilyName, float]
-    resamples: list[Law]
+    resamples: list[BplDistribution]
 
 
 def fit_law(spots: pd.DataFrame, luck: Floats, rng: np.random.Generator) -> FittedLaw:
@@ -44,7 +44,7 @@ def fit_law(spots: pd.DataFrame, luck: Floats, rng: np.random.Generator) -> Fitt
     weight = _resampling_weights(luck[:, np.unique(spots.building)])
     # Each resample chooses again, so that the intervals hold the doubt about the family too.
     choices = (weight @ held_out).argmax(axis=1)
-    resamples: dict[int, Law] = {}
+    resamples: dict[int, BplDistribution] = {}
     for position, family in enumerate(families):
         rows = np.flatnonzero(choices == position)
         if rows.size:
@@ -75,7 +75,9 @@ def _resampling_weights(luck: Floats) -> Floats:
     return floats(weight / weight.mean(axis=1, keepdims=True))
 
 
-def _refit(sample: Sample, family: FamilyName, weight: Floats, start: Floats, rng: np.random.Generator) -> list[Law]:
+def _refit(
+    sample: Sample, family: FamilyName, weight: Floats, start: Floats, rng: np.random.Generator
+) -> list[BplDistribution]:
     prior = COORDINATES[family]
     # Where every spot is lost, all resamples would agree. Drawing the prior afresh shows how little is known.
     centre = rng.normal(prior.centre, prior.spread, (len(weight), len(start)))

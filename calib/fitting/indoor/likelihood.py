@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from calib.parameters.schema.indoor import Law
+from calib.parameters.schema.indoor import BplDistribution
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.penetration_families import FAMILIES, LOSSES_DB, FamilyName
 
@@ -131,7 +131,7 @@ def _parameters(family: FamilyName, coordinates: Floats) -> Floats:
     return np.stack(COORDINATES[family].to_parameters(*coordinates.T), axis=-1)
 
 
-def as_law(family: FamilyName, coordinates: Floats) -> Law:
+def as_law(family: FamilyName, coordinates: Floats) -> BplDistribution:
     """The stored form of a fit."""
     values = (float(f"{value:.4g}") for value in _parameters(family, coordinates))
-    return Law(family=family, parameters=dict(zip(FAMILIES[family].parameters, values, strict=True)))
+    return BplDistribution(family=family, parameters=dict(zip(FAMILIES[family].parameters, values, strict=True)))

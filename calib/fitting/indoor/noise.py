@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.geodata.cells import das_ids
 from calib.parameters.schema.indoor import CellNoise, Noise
 from calib.propagation.noise import thermal_noise_dbm
@@ -11,7 +11,7 @@ from calib.propagation.noise import thermal_noise_dbm
 _MIDDLES = np.arange(0.05, 1, 0.1)
 
 
-def fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -> tuple[Noise | None, list[Note]]:
+def fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -> tuple[Noise | None, list[Finding]]:
     """Summarise the NPI of the outdoor cells, wherever it was logged."""
     rows = samples[samples.npi_dbm.notna()]
     rows = rows[~rows.cell_id.isin(das_ids(sites))]
@@ -29,11 +29,5 @@ def fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -
     noise = Noise(bandwidth_hz=bandwidth_hz, median_dbm=median_dbm, cells=cells)
     if median_dbm >= thermal_noise_dbm(bandwidth_hz):
         return noise, []
-    impossible = note(
-        "warning",
-        "npi_below_thermal",
-        "An NPI of {npi:g} dBm is below thermal noise in {bandwidth:g} Hz. Check --npi-bandwidth-hz.",
-        npi=median_dbm,
-        bandwidth=bandwidth_hz,
-    )
+    impossible = finding("npi_below_thermal", npi=median_dbm, bandwidth=bandwidth_hz)
     return noise, [impossible]

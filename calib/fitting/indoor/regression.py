@@ -8,9 +8,9 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import log_ndtr, logsumexp, stdtrit
 
 from calib.core.record import Estimate
-from calib.fitting.censored import hazard
 from calib.parameters.schema.indoor import Regression
 from calib.propagation.arrays import Bools, Floats, Ints, floats
+from calib.propagation.normal_tail import hazard
 
 _LEAST_BUILDINGS = 5
 _LEAST_BUILDINGS_OF_TERM = 3

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from calib.core.campaign import Campaign
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.geodata.cells import das_ids
-from calib.parameters.links import carrier_mhz
+from calib.prediction.links import carrier_mhz
 from calib.propagation.geometry import distance_and_bearing
 
 OF_BUILDING = ["building_type", "lat", "lon", "distance_m", "clutter", "ground_m"]
@@ -14,7 +14,7 @@ _SQUARE_DEG = 0.0005  # about 50 m
 _NAMESAKE_M = 500.0
 
 
-def building_rows(campaign: Campaign, min_distance_m: float) -> tuple[pd.DataFrame, list[Note]]:
+def building_rows(campaign: Campaign, min_distance_m: float) -> tuple[pd.DataFrame, list[Finding]]:
     """The indoor rows and the readings outside their buildings, with `building`, a number, and their gaps filled.
 
     Rows that no fit can use go to the ledger.
@@ -28,11 +28,11 @@ def building_rows(campaign: Campaign, min_distance_m: float) -> tuple[pd.DataFra
     used = ~on_das & ~neighbour
     alone = used & ~rows.building.isin(rows.building[indoors & used])
     for which, reason in (
-        (on_das, note("info", "fit_das_cell", "served by an indoor (DAS) cell")),
-        (neighbour, note("info", "indoor_neighbour", "an indoor reading of a cell that was not serving")),
+        (on_das, finding("fit_das_cell")),
+        (neighbour, finding("indoor_neighbour")),
         (
             alone & ~(_mast_distance_m(rows, sites) >= min_distance_m),
-            note("info", "indoor_outside_only", "outside a building with no usable indoor spot"),
+            finding("indoor_outside_only"),
         ),
     ):
         campaign.ledger.set_samples_aside(rows[which], reason)
@@ -71,25 +71,10 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _notes(on_das: pd.DataFrame, indoors: pd.DataFrame) -> list[Note]:
+def _notes(on_das: pd.DataFrame, indoors: pd.DataFrame) -> list[Finding]:
     notes = []
     if len(on_das):
-        notes.append(
-            note(
-                "info",
-                "indoor_das_spots",
-                "{rows} indoor rows were served by an indoor (DAS) cell. They say nothing of penetration loss and are "
-                "set aside.",
-                rows=len(on_das),
-            )
-        )
+        notes.append(finding("indoor_das_spots", rows=len(on_das)))
     if unnamed := indoors.building[indoors.building_id.isna()].nunique():
-        notes.append(
-            note(
-                "assumption",
-                "indoor_unnamed_buildings",
-                "Indoor rows with no building_id were grouped by position into {buildings} buildings. Add that column.",
-                buildings=unnamed,
-            )
-        )
+        notes.append(finding("indoor_unnamed_buildings", buildings=unnamed))
     return notes

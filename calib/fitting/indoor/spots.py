@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from calib.core.campaign import Campaign
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.fitting.indoor.rows import OF_BUILDING, building_rows
 from calib.fitting.limits import Limit, Unit, find_limit
 from calib.fitting.outdoor.averaging import local_means
-from calib.parameters.outdoor import predict_outdoor
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.outdoor import predict_outdoor
 from calib.propagation.bands import nominal_band_mhz
 from calib.settings.campaign import Settings
 
@@ -31,7 +31,7 @@ class Survey:
     outside: pd.DataFrame
     """One row for each building and cell, with `error_db`, the standard error of its mean."""
     truncated: bool
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def survey_buildings(campaign: Campaign, parameters: ParameterSet, settings: Settings) -> Survey:
@@ -44,7 +44,7 @@ def survey_buildings(campaign: Campaign, parameters: ParameterSet, settings: Set
     rows["band_mhz"] = nominal_band_mhz(rows.freq_mhz.to_numpy())
     rows, limit = _with_coupling_loss(rows, links.antenna_db - links.net_gain_db, campaign.samples, settings)
     unbounded = rows.coupling_loss_db.isna()
-    reason = note("info", "indoor_no_limit", "lost, with no reading to tell the receiver's limit (give --floor-dbm)")
+    reason = finding("indoor_no_limit")
     campaign.ledger.set_samples_aside(rows[unbounded], reason)
     inside, outside = (rows[~unbounded & ((rows.placement == "outdoor") == outdoors)] for outdoors in (False, True))
     # Without a name, nothing says that two rows were taken at one spot.
@@ -101,27 +101,15 @@ def _averaged(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return table.assign(coupling_loss_db=means.loss_db, lost=means.lost, error_db=error_db)
 
 
-def _limit_notes(limit: Limit | None, settings: Settings) -> list[Note]:
+def _limit_notes(limit: Limit | None, settings: Settings) -> list[Finding]:
     stated = (settings.radio.floor_dbm, settings.radio.max_loss_db)
     if limit is None or (limit.kind == "censored" and limit.value in stated):
         return []
     if limit.kind == "truncated":
-        return [
-            note(
-                "warning",
-                "indoor_truncated",
-                "The indoor readings stop at {limit:g} {unit} and no spot is marked as lost. If spots with no service "
-                "were left out, penetration loss is understated: add them to the sheet.",
-                limit=limit.value,
-                unit=limit.unit,
-            )
-        ]
+        return [finding("indoor_truncated", limit=limit.value, unit=limit.unit)]
     return [
-        note(
-            "assumption",
+        finding(
             "indoor_limit",
-            "Spots with no service are taken to lie beyond the weakest reading, {limit:g} {unit}. Set the limit with "
-            "{flag}.",
             limit=limit.value,
             unit=limit.unit,
             flag="--floor-dbm" if limit.unit == "dBm" else "--max-loss-db",

@@ -9,12 +9,12 @@ from calib.fitting.local.variances import fit_variances
 from calib.fitting.outdoor.errors import modelled_loss_db
 from calib.fitting.outdoor.fit import OutdoorFit
 from calib.fitting.outdoor.splits import effective_count
-from calib.parameters.local.correction import new_site_doubt
-from calib.parameters.local.kriging import krige
-from calib.parameters.local.neighbours import find_neighbours
-from calib.parameters.local.points import MAP_COLUMNS, Points
 from calib.parameters.schema.local import Component, Local
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.local.correction import new_site_doubt
+from calib.prediction.local.kriging import krige
+from calib.prediction.local.neighbours import find_neighbours
+from calib.prediction.local.points import MAP_COLUMNS, Points
 from calib.propagation.arrays import Floats, Ints
 
 _LEAST_PLACES = 100

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.parameters.local.kriging import Singles, batches, correlations, solve
-from calib.parameters.local.points import Points
 from calib.parameters.schema.local import Component
+from calib.prediction.local.kriging import Singles, batches, correlations, solve
+from calib.prediction.local.points import Points
 from calib.propagation.arrays import Floats, Ints, floats
 
 _ROUNDS = 10

@@ -6,30 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
+from calib.core.record import interval
 from calib.fitting.mr.reference import drive_anchor
 from calib.fitting.mr.reports import middle_dbm, middle_m, quantile
 from calib.fitting.mr.users import INDOOR_LOSS_DB, INDOOR_SHARE, Shift, Users
-from calib.parameters import curves
-from calib.parameters.intervals import interval
 from calib.parameters.schema.mr import MrCarrier
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction import curves
 from calib.propagation.arrays import floats
 from calib.propagation.model import Link
 
 _LEAST_SITES, _LEAST_SITE_REPORTS = 3, 50
-_NO_COMPARISON = note(
-    "info", "mr_no_comparison", "MR can correct a drive test only if it covers both driven and undriven sites."
-)
-_UNANCHORED = note(
-    "assumption",
-    "mr_unanchored",
-    "Without a drive test MR cannot tell indoor users from a higher outdoor loss. About {share:.0%} of users "
-    "are taken to be indoors, behind about {loss:.0f} dB. Drive a few of the sites to settle it.",
-    share=INDOOR_SHARE,
-    loss=INDOOR_LOSS_DB,
-)
+_NO_COMPARISON = finding("mr_no_comparison")
+_UNANCHORED = finding("mr_unanchored", share=INDOOR_SHARE, loss=INDOOR_LOSS_DB)
 
 
 @dataclass(frozen=True)
@@ -39,7 +30,7 @@ class CarrierFit:
     line: MrCarrier
     band: BandModel
     shift: Shift | None
-    limits: list[Note]
+    limits: list[Finding]
 
 
 def fit_carrier(
@@ -85,7 +76,7 @@ def _in_modelled_areas(reports: pd.DataFrame, parameters: ParameterSet, band: Ba
     return reports if None in modelled else reports[~reports.cell_id.isin(elsewhere)]
 
 
-def _usable(reports: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+def _usable(reports: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     """The bins that a loss can be fitted to or, if they are too few, every reason why."""
     ranged, powered = np.isfinite(middle_m(reports)), reports.rs_power_dbm.notna()
     sizes = (reports["count"] * ranged).groupby(reports.site_id).sum()
@@ -93,35 +84,13 @@ def _usable(reports: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     usable = reports[ranged & powered]
     obstacles = []
     if not ranged.any():
-        obstacles.append(
-            note(
-                "warning",
-                "mr_no_distance",
-                "MR with neither a position nor a usable timing advance cannot tell loss against distance.",
-            )
-        )
+        obstacles.append(finding("mr_no_distance"))
     elif sites < _LEAST_SITES:
-        obstacles.append(
-            note(
-                "warning",
-                "mr_few_sites",
-                "A band's MR cannot tell path loss until {sites} sites have {reports} reports with a distance each. "
-                "Export more sites or a longer period.",
-                sites=_LEAST_SITES,
-                reports=_LEAST_SITE_REPORTS,
-            )
-        )
+        obstacles.append(finding("mr_few_sites", sites=_LEAST_SITES, reports=_LEAST_SITE_REPORTS))
     if not powered.any() or usable.site_id.nunique() < min(sites, _LEAST_SITES):
-        obstacles.append(
-            note(
-                "warning",
-                "mr_no_power",
-                "MR cannot tell path loss without the reference-signal power of its LTE cells. "
-                "List them in the site table, or give --lte-power-dbm.",
-            )
-        )
+        obstacles.append(finding("mr_no_power"))
     if reports.freq_mhz.hasnans:
-        obstacles.append(note("warning", "mr_no_frequency", "Some MR names no carrier. Give --lte-freq-mhz."))
+        obstacles.append(finding("mr_no_frequency"))
     return usable, obstacles
 
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from calib.core.campaign import Campaign
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
+from calib.core.record import Z_95
 from calib.fitting.mr.carriers import CarrierFit, fit_carrier
 from calib.fitting.mr.das import find_das_cells
 from calib.fitting.mr.reports import gather_reports, with_cells
 from calib.fitting.mr.update import shifted, with_usual_antennas
 from calib.fitting.mr.users import Shift
-from calib.parameters.intervals import Z_95
 from calib.parameters.schema.mr import DasCell, MrCarrier, MrSummary
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
@@ -25,7 +25,7 @@ class MrFit:
 
     outdoor: Outdoor
     summary: MrSummary | None
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def fit_mr(campaign: Campaign, parameters: ParameterSet, settings: Settings) -> MrFit:
@@ -55,13 +55,7 @@ def fit_mr(campaign: Campaign, parameters: ParameterSet, settings: Settings) -> 
         not_identified=[*limits, *_inherent_limits()],
     )
     if summary.outdoor_updated and _only_lte_is_named(parameters, fits, settings):
-        notes.append(
-            note(
-                "advice",
-                "mr_name_the_band",
-                "The model is for the LTE carrier. Give NB-IoT's --freq-mhz and --rs-power-dbm to carry it over.",
-            )
-        )
+        notes.append(finding("mr_name_the_band"))
     notes += [item for item in limits if item.kind != "info"] + _das_notes(das_cells)
     return MrFit(outdoor if summary.outdoor_updated else parameters.outdoor, summary, notes)
 
@@ -71,7 +65,7 @@ def _only_lte_is_named(parameters: ParameterSet, fits: list[CarrierFit], setting
     return unnamed and any(fit.line.freq_mhz == parameters.radio.freq_mhz for fit in fits)
 
 
-def _updated(outdoor: Outdoor, fits: list[CarrierFit]) -> tuple[Outdoor, list[Note]]:
+def _updated(outdoor: Outdoor, fits: list[CarrierFit]) -> tuple[Outdoor, list[Finding]]:
     """Move each band by the carrier that tells its level best. A drive test's model is not disturbed for little."""
     notes = []
     for band_mhz in dict.fromkeys(band.band_mhz for band in outdoor.bands):
@@ -85,62 +79,27 @@ def _updated(outdoor: Outdoor, fits: list[CarrierFit]) -> tuple[Outdoor, list[No
     return outdoor, notes
 
 
-def _shift_notes(band_mhz: float, shift: Shift, line: MrCarrier) -> list[Note]:
+def _shift_notes(band_mhz: float, shift: Shift, line: MrCarrier) -> list[Finding]:
     values = {"band": band_mhz, "shift": shift.value_db, "margin": Z_95 * shift.error_db}
-    if line.anchored:
-        moved = note(
-            "assumption",
-            "mr_shifted",
-            "MR from the sites that were not driven moved the {band:.0f} MHz path loss by {shift:+.1f} dB "
-            "(give or take {margin:.1f}). The held-out scores are from before. --no-mr-update keeps the driven level.",
-            **values,
-        )
-    else:
-        moved = note(
-            "warning",
-            "mr_only_model",
-            "The {band:.0f} MHz model is the default moved by {shift:+.1f} dB (give or take {margin:.1f}) to suit MR. "
-            "Its slope and shadowing are the textbook's, and no drive test has checked it.",
-            **values,
-        )
+    moved = finding("mr_shifted", **values) if line.anchored else finding("mr_only_model", **values)
     if line.freq_mhz is None or nominal_band_mhz(line.freq_mhz) == band_mhz:
         return [moved]
-    carried = note(
-        "assumption",
-        "mr_carried_over",
-        "LTE MR at {freq:.0f} MHz is carried over with {frequency:+.1f} dB of path loss for the frequency and "
-        "{power:+.1f} dB of reference-signal power.",
-        freq=line.freq_mhz,
-        frequency=line.frequency_correction_db,
-        power=line.power_correction_db,
+    carried = finding(
+        "mr_carried_over", freq=line.freq_mhz, frequency=line.frequency_correction_db, power=line.power_correction_db
     )
     return [moved, carried]
 
 
-def _das_notes(das_cells: list[DasCell]) -> list[Note]:
+def _das_notes(das_cells: list[DasCell]) -> list[Finding]:
     if not das_cells:
         return []
     return [
-        note(
-            "info",
-            "mr_das_cells",
-            "Indoor (DAS) cells left out of MR: {count}, of which {guessed} by their signature alone.",
-            count=len(das_cells),
-            guessed=sum(cell.found_by == "signature" for cell in das_cells),
-        )
+        finding("mr_das_cells", count=len(das_cells), guessed=sum(cell.found_by == "signature" for cell in das_cells))
     ]
 
 
-def _inherent_limits() -> list[Note]:
+def _inherent_limits() -> list[Finding]:
     return [
-        note(
-            "info",
-            "mr_no_slope",
-            "The slope: a phone reports only its best cell, so the far reports of a cell are its luckiest.",
-        ),
-        note(
-            "info",
-            "mr_no_penetration",
-            "The penetration loss of meters: phones are seldom in basements, and send nothing without service.",
-        ),
+        finding("mr_no_slope"),
+        finding("mr_no_penetration"),
     ]

@@ -8,10 +8,10 @@ import pandas as pd
 from calib.fitting.mr.mixture import CURVE, Belief, curve_terms
 from calib.fitting.mr.reports import distance_from_mast_m
 from calib.geodata.cells import das_ids
-from calib.parameters.links import build_links, carrier_mhz
-from calib.parameters.outdoor import portable_layer
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.links import build_links, carrier_mhz
+from calib.prediction.outdoor import portable_layer
 from calib.propagation import antenna
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import nominal_band_mhz

@@ -5,9 +5,9 @@ import pandas as pd
 
 from calib.core.campaign import Campaign
 from calib.core.columns import MR_COUNT_COLUMNS
-from calib.core.notes import note
-from calib.parameters.links import carrier_mhz
+from calib.core.findings import finding
 from calib.parameters.schema.network import Radio
+from calib.prediction.links import carrier_mhz
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.bands import earfcn_to_mhz, nominal_band_mhz
 from calib.propagation.geometry import distance_and_bearing
@@ -29,7 +29,7 @@ def gather_reports(campaign: Campaign) -> pd.DataFrame:
     """The bins in `MR_COUNT_COLUMNS`, with `positioned`, and a sample's own `freq_mhz` and `rs_power_dbm`."""
     rows = campaign.samples[campaign.samples.origin == "mr"]
     blank = rows.rsrp_dbm.isna() & rows.limit_dbm.isna()
-    campaign.ledger.set_samples_aside(rows[blank], note("info", "mr_no_level", "the MR report has no serving RSRP"))
+    campaign.ledger.set_samples_aside(rows[blank], finding("mr_no_level"))
     rows = rows[~blank]
     distance_m = distance_from_mast_m(rows, campaign.sites)
     single = rows.assign(

@@ -2,10 +2,10 @@
 
 import math
 
+from calib.core.record import Z_95, interval
 from calib.fitting.mr.users import Shift
-from calib.parameters import curves
-from calib.parameters.intervals import Z_95, interval
 from calib.parameters.schema.outdoor import BandModel, Coefficient, LineUncertainty, Outdoor
+from calib.prediction import curves
 from calib.propagation.models import MODELS
 
 _HELD_SLOPE_SD_DB = 6.0

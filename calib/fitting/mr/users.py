@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from calib.core.record import Estimate
+from calib.core.record import Estimate, interval
 from calib.fitting.mr.mixture import CURVE, Belief, Mixture, curve_terms, fit_mixture
 from calib.fitting.mr.reference import Anchor, excess_losses
 from calib.fitting.mr.reports import middle_m, quantile
-from calib.parameters.intervals import interval
 from calib.parameters.schema.outdoor import DataRange
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.arrays import floats, lg

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from calib.fitting.censored import tail_moments
 from calib.propagation.arrays import Bools, Floats, Ints, floats
+from calib.propagation.normal_tail import tail_moments
 
 _DEFAULT_FADING_DB = 3.0
 _LEAST_FADING_DB = 0.5

@@ -5,10 +5,10 @@ import pandas as pd
 
 from calib.core.evidence import PLACE_COLUMNS
 from calib.fitting.outdoor.fit import OutdoorFit
-from calib.parameters import curves
-from calib.parameters.outdoor import portable_layer
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
+from calib.prediction import curves
+from calib.prediction.outdoor import portable_layer
 from calib.propagation.arrays import Floats, Ints
 from calib.propagation.geometry import wrap_deg
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from calib.fitting.audit import audit_sites
+from calib.diagnostics.audit import audit_sites
 from calib.fitting.outdoor.coefficients import Solution
 from calib.fitting.outdoor.design import Form, build_design
 from calib.fitting.outdoor.groups import find_groups
@@ -14,12 +14,12 @@ from calib.fitting.outdoor.outliers import find_outliers
 from calib.fitting.outdoor.places import Places
 from calib.fitting.outdoor.selection import choose_form
 from calib.fitting.outdoor.splits import Splits
-from calib.parameters.outdoor import antenna_loss_db
 from calib.parameters.schema.audit import Audit
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Candidate
 from calib.parameters.textbook import require_model
+from calib.prediction.outdoor import antenna_loss_db
 from calib.propagation.arrays import Bools
 from calib.propagation.models import hata
 from calib.settings.campaign import Settings

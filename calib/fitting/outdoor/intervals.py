@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from calib.core.record import Estimate
+from calib.core.record import Z_95, Estimate
 from calib.fitting.censored import CensoredFit, Prior
 from calib.fitting.outdoor.regression import Regression
 from calib.fitting.outdoor.splits import FOLDS, Splits, deal
-from calib.parameters.intervals import Z_95
 from calib.propagation.arrays import Floats, Ints, floats
 
 _LEAST_FREEDOM = 2.0

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
+from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
-from calib.core.notes import Note, note
 from calib.fitting.limits import Limit, Unit, find_limit, weakness_db
 from calib.fitting.outdoor.averaging import local_means
 from calib.geodata.cells import das_ids
 from calib.geodata.surroundings import Surroundings
-from calib.parameters.links import build_links, carrier_mhz
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.links import build_links, carrier_mhz
 from calib.propagation.arrays import Bools, Floats, Ints, lg
 from calib.propagation.geometry import to_plane_m
 from calib.settings.campaign import Settings
@@ -46,7 +46,7 @@ class Places:
     limit: Limit | None
     lost_rows: int
     best_server: bool
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def outdoor_rows(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -54,8 +54,8 @@ def outdoor_rows(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> 
     rows = samples[(samples.placement == "outdoor") & (samples.origin == "test")]
     is_das = rows.cell_id.isin(das_ids(sites))
     no_distance = ~(rows.cell_id.isin(sites.cell_id) & rows.lat.notna()) & rows.distance_m.isna()
-    _set_aside(ledger, rows, is_das, note("info", "fit_das_cell", "served by an indoor (DAS) cell"))
-    _set_aside(ledger, rows, no_distance & ~is_das, note("info", "fit_no_distance", "no distance to a known cell"))
+    _set_aside(ledger, rows, is_das, finding("fit_das_cell"))
+    _set_aside(ledger, rows, no_distance & ~is_das, finding("fit_no_distance"))
     if len(rows) and no_distance.all():
         raise TooLittleDataError(
             "No outdoor row has a distance to its cell. Give the site table with --sites, or map a column of "
@@ -93,7 +93,7 @@ def build_places(
     table.loc[np.bincount(place, _gives_path_loss(rows, unit)) > 0, ["pattern_h_db", "pattern_v_db"]] = 0.0
 
     near = (table.distance_m < settings.fit.min_distance_m).to_numpy()
-    reason = note("info", "fit_too_near", "within {distance:g} m of the mast", distance=settings.fit.min_distance_m)
+    reason = finding("fit_too_near", distance=settings.fit.min_distance_m)
     _set_aside(ledger, rows, near[place], reason)
     lost_rows = int(count[lost & ~near[place]].sum())
     table = table[~near].reset_index(drop=True)
@@ -105,18 +105,10 @@ def build_places(
     return Places(table, origin, limit, lost_rows, _is_best_server(rows, table, unit), notes)
 
 
-def _dropout_notes(share: float) -> list[Note]:
+def _dropout_notes(share: float) -> list[Finding]:
     if share < _MANY_DROPOUTS:
         return []
-    return [
-        note(
-            "warning",
-            "lost_when_strong",
-            "{share:.0%} of the readings are lost even where the signal is strong, so that share is put down to "
-            "interference or gaps in the log, and not to path loss.",
-            share=share,
-        )
-    ]
+    return [finding("lost_when_strong", share=share)]
 
 
 def _require_enough(table: pd.DataFrame) -> None:
@@ -171,7 +163,7 @@ def _gives_path_loss(rows: pd.DataFrame, unit: Unit) -> Bools:
 
 def _row_losses(
     rows: pd.DataFrame, place: Ints, links: pd.DataFrame, unit: Unit, settings: Settings
-) -> tuple[Floats, Bools, Floats, Limit | None, list[Note]]:
+) -> tuple[Floats, Bools, Floats, Limit | None, list[Finding]]:
     """Each row's loss or limit, which rows are lost, and for each place the loss at which the log's scale reads 0."""
     radiated_dbm = (links.rs_power_dbm + links.net_gain_db).to_numpy()
     row_power_dbm = rows.rs_power_dbm.to_numpy()
@@ -200,6 +192,6 @@ def _stated_limit(settings: Settings, unit: Unit, radiated_dbm: float) -> float 
     return radiated_dbm - other if own is None and other is not None else own
 
 
-def _set_aside(ledger: Ledger, rows: pd.DataFrame, which: Bools | pd.Series, reason: Note) -> None:
+def _set_aside(ledger: Ledger, rows: pd.DataFrame, which: Bools | pd.Series, reason: Finding) -> None:
     # A reading outside a building still serves the indoor fit, which keeps its account.
     ledger.set_samples_aside(rows[which & rows.building_id.isna()], reason)

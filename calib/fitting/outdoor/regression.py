@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.fitting.censored import CensoredFit, Observations, fit_censored, hazard, tail_moments
+from calib.fitting.censored import CensoredFit, Observations, fit_censored
 from calib.fitting.outdoor.design import Design
 from calib.propagation.arrays import Bools, Floats, Ints, floats
+from calib.propagation.normal_tail import hazard, tail_moments
 
 
 @dataclass(frozen=True)

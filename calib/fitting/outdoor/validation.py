@@ -12,10 +12,10 @@ from calib.fitting.outdoor.errors import default_error_db, portable_error_db
 from calib.fitting.outdoor.fit import OutdoorFit
 from calib.fitting.outdoor.places import Places
 from calib.fitting.outdoor.regression import regress
-from calib.parameters import curves
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import LayerScores, LostEffect, RadiusChange, Score, Validation
 from calib.parameters.textbook import uncalibrated
+from calib.prediction import curves
 from calib.propagation.arrays import Floats, Ints, floats, lg
 from calib.propagation.model import Link
 from calib.propagation.models import MODELS

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from calib.core.errors import CalibError
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.batch.archives import Member, unpack
 from calib.ingest.batch.discovery import InputPath
 from calib.ingest.batch.limits import Allowance
@@ -22,14 +22,12 @@ def choose_site_table(
         return given
     names = some([table.name for table in found])
     if given:
-        said = note(
-            "warning", "site_table_unused", "Not used, as they seem to be more site tables: {names}.", names=names
-        )
+        said = finding("site_table_unused", names=names)
         return replace(given, notes=[said, *given.notes])
     if len(found) > 1:
         raise CalibError(f"The input holds several site tables ({names}). Choose one with --sites.")
     table = read_site_files([(names, _content(files[found[0].file_number], names))], settings)
-    said = note("assumption", "site_table_found", "{name} is taken as the site table.", name=names)
+    said = finding("site_table_found", name=names)
     return replace(table, notes=[said, *table.notes])
 
 

@@ -9,8 +9,8 @@ from calib.core.campaign import Campaign
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.errors import CalibError
 from calib.core.files import InputFile
+from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
-from calib.core.notes import Note, note
 from calib.ingest.batch.discovery import Listing
 from calib.ingest.batch.names import SHOWN, some
 from calib.ingest.batch.totals import Books, Totals, pool_name, renamed
@@ -76,54 +76,22 @@ def _one_kind_a_cell(counts: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     located = counts["count"].where(counts["distance_low_m"].notna(), counts["count"] * 1e-9)
     mro, mrs = (located.where(kind, 0).groupby(counts["cell_id"]).transform("sum") for kind in (is_mro, is_mrs))
     doubled = is_mro.where(mrs > _MRS_WORTH_MORE * mro, is_mrs)
-    reason = note("info", "mr_both_kinds", "the cell has both MRO and MRS, which count the same reports")
+    reason = finding("mr_both_kinds")
     ledger.set_samples_aside(counts[doubled], reason)
     return counts[~doubled]
 
 
-def _batch_notes(books: Books, listing: Listing, ledger: Ledger) -> list[Note]:
+def _batch_notes(books: Books, listing: Listing, ledger: Ledger) -> list[Finding]:
     errors = _errors(ledger)
-    notes = [
-        note("warning", "unread_file", "A file was left out, or read only in part: {reason}", reason=why)
-        for why in errors[:SHOWN]
-    ]
+    notes = [finding("unread_file", reason=why) for why in errors[:SHOWN]]
     if len(errors) > SHOWN:
-        notes.append(
-            note(
-                "warning",
-                "unread_files",
-                "{count:,} more files were left out, or read only in part. The ledger lists them.",
-                count=len(errors) - SHOWN,
-            )
-        )
+        notes.append(finding("unread_files", count=len(errors) - SHOWN))
     if repeated := listing.repeated + books.repeated:
-        notes.append(
-            note(
-                "info",
-                "repeated_files",
-                "Files that repeat another were counted once ({count:,}): {names}.",
-                count=len(repeated),
-                names=some(repeated),
-            )
-        )
+        notes.append(finding("repeated_files", count=len(repeated), names=some(repeated)))
     if skipped := listing.skipped + books.skipped:
-        notes.append(
-            note(
-                "info",
-                "skipped_files",
-                "Documents, settings and calib's own output were passed over ({count:,}): {names}.",
-                count=len(skipped),
-                names=some(skipped),
-            )
-        )
+        notes.append(finding("skipped_files", count=len(skipped), names=some(skipped)))
     if books.thinned:
-        notes.append(
-            note(
-                "info",
-                "rows_merged",
-                "The logs exceed --max-rows, so outdoor readings within 11 m and 0.5 dB of each other were merged.",
-            )
-        )
+        notes.append(finding("rows_merged"))
     return notes
 
 

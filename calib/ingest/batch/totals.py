@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from calib.core.errors import CalibError
 from calib.core.files import InputFile
+from calib.core.findings import Finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note
 from calib.ingest.batch.parcels import Outcome, Parcel, Position
 from calib.ingest.batch.piles import Pile, merge_equal, merge_nearby
 from calib.ingest.reader import DamagedError, Reading, SiteTableError
@@ -32,7 +32,7 @@ class Books(BaseModel):
     accounts: dict[str, FileAccount] = {}
     pools: dict[str, tuple[int, str]] = {}
     """For each account that is shared by the files of a format: how many they are, and the first one's name."""
-    notes: dict[str, Note] = {}
+    notes: dict[str, Finding] = {}
     fingerprints: dict[int, InputFile] = {}
     digests: set[str] = set()
     repeated: list[str] = []

@@ -8,8 +8,8 @@ import pandas as pd
 
 from calib.core.columns import MR_COUNT_COLUMNS, conform
 from calib.core.errors import CalibError
+from calib.core.findings import finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import note
 from calib.core.tables import unguard_formulas
 from calib.ingest.decoding import decode, head_text
 from calib.ingest.reader import DamagedError, Reading, Source
@@ -39,13 +39,11 @@ def read(source: Source, settings: Settings) -> Reading:
     sound = counted & table["cell_id"].notna() & (table["rsrp_low_dbm"] < table["rsrp_high_dbm"])
     sound &= no_distance | ((table["distance_low_m"] >= 0) & (table["distance_low_m"] < table["distance_high_m"]))
     account.rows_read = int(weights.sum())
-    reason = note("info", "mr_bad_bin", "the row of MR counts has no cell, no count, or bin edges out of order")
+    reason = finding("mr_bad_bin")
     account.set_rows_aside(reason, int(weights[~sound].sum()), (f"row {row + 1}" for row in np.flatnonzero(~sound)))
     reading = Reading([account], mr_counts=conform(table[sound & (weights > 0)], MR_COUNT_COLUMNS))
     if "simulated" in written or "simulated" in text[: header.start()].lower():
-        reading.notes.append(
-            note("info", "simulated_data", "The input is marked as simulated: these are not measurements.")
-        )
+        reading.notes.append(finding("simulated_data"))
     return reading
 
 

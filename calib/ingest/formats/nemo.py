@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import note
 from calib.ingest.decoding import head_text
 from calib.ingest.formats.records import (
     GARBLED,
@@ -35,8 +35,8 @@ _LTE = ("7", "8")
 _LEVEL_RECORDS = ("CELLMEAS", "OFDMSCAN", "PILOTSCAN", "FREQSCAN")
 _CELL_COLUMNS = ["line", "time_s", "serving", "earfcn", "pci", "rsrp_dbm", "sinr_db"]
 _SAME_MOMENT_S = 1.0
-_NOT_RSRP = note("info", "nemo_other_scan", "a scan of another signal than the reference signal")
-_REPEATED = note("info", "nemo_repeated", "a neighbour's last reading, listed again")
+_NOT_RSRP = finding("nemo_other_scan")
+_REPEATED = finding("nemo_repeated")
 
 
 def recognises(head: bytes) -> bool:

@@ -8,18 +8,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
+from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note, note
 from calib.ingest.decoding import detect_encoding
 from calib.ingest.reader import Source
 from calib.ingest.tabular.fields import SAMPLE_FIELDS
 from calib.ingest.track import DAY_S
 from calib.settings.campaign import Settings
 
-GARBLED = note("info", "record_garbled", "the record is cut short or garbled")
-NOT_LTE = note("info", "record_not_lte", "another technology than LTE or NB-IoT")
-NO_LEVEL = note("info", "record_no_level", "the record holds no RSRP")
-_JUNK_LEVEL = note("info", "record_junk_level", "a level that no receiver reports")
+GARBLED = finding("record_garbled")
+NOT_LTE = finding("record_not_lte")
+NO_LEVEL = finding("record_no_level")
+_JUNK_LEVEL = finding("record_junk_level")
 _SPANS = {name: SAMPLE_FIELDS[name].span for name in ("pci", "earfcn", "sinr_db", "coverage_level")}
 _SPANS["eci"] = (1, 2**28 - 2)  # 0 and all ones stand for unknown
 
@@ -65,7 +65,7 @@ class Clock:
         return self.set(earliest_s + (of_day_s - earliest_s) % DAY_S)
 
 
-def skip(account: FileAccount, reason: Note, line_number: int) -> None:
+def skip(account: FileAccount, reason: Finding, line_number: int) -> None:
     """Count a record as read and set aside."""
     account.rows_read += 1
     account.set_rows_aside(reason, 1, [f"line {line_number}"])

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from calib.core.errors import CalibError
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.decoding import head_text, is_text
 from calib.ingest.reader import DamagedError, NotALogError, Reading, SiteTableError, Source
 from calib.ingest.tabular.dialects import find_dialect
@@ -44,7 +44,7 @@ def read(source: Source, settings: Settings) -> Reading:
         raise _no_rows(logs[0])
     for table in tables:
         if table not in logs:
-            table.set_all_aside(note("info", "table_other_sheet", "on a sheet that is not a log"))
+            table.set_all_aside(finding("table_other_sheet"))
     samples = pd.concat([read_samples(table) for table in logs], ignore_index=True)
     return Reading([table.account for table in tables], samples, notes=notes_on(logs))
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.identifiers import CELLS_PER_ENODEB, parse_eci
 from calib.ingest.tabular.channels import read_channels
 from calib.ingest.tabular.faults import some_cells, that_apply
@@ -58,9 +58,8 @@ def _is_das(text: str) -> bool | None:
 
 def _tilts_deg(table: Table, ids: pd.Series) -> tuple[pd.Series, pd.Series]:
     mech, elec, total = (table.checked_numbers(f"{kind}_tilt_deg") for kind in ("mech", "elec", "total"))
-    template = "Cells whose tilts do not add up to their total: {cells} ({first}). The two parts were used."
     at_odds = some_cells(ids[(mech + elec - total).abs() > _TILT_TOLERANCE_DEG])
-    table.notes += that_apply(note("warning", "site_tilt_sum", template, **at_odds))
+    table.notes += that_apply(finding("site_tilt_sum", **at_odds))
     mech = mech.fillna(total - elec)
     # Atoll's additional tilt comes on top of the pattern's own, as a mechanical one does.
     return mech.add(table.checked_numbers("extra_tilt_deg"), fill_value=0), elec.fillna(total - mech.fillna(0))
@@ -72,8 +71,7 @@ def _add_direction(table: Table, cells: pd.DataFrame) -> None:
     is_omni = matches(table.text("pattern_kind"), _OMNI) | matches(table.text("azimuth_deg"), _OMNI)
     table.warn_unreadable("azimuth_deg", azimuth_deg.mask(is_omni, 0))
     no_mast = (cells.height_m == 0) & (azimuth_deg == 360) & cells.indoor.isna()
-    template = "Cells taken as indoor (DAS) for their height 0 and azimuth 360: {cells} ({first})."
-    table.notes += that_apply(note("assumption", "site_das_assumed", template, **some_cells(cells.cell_id[no_mast])))
+    table.notes += that_apply(finding("site_das_assumed", **some_cells(cells.cell_id[no_mast])))
     cells["indoor"] = cells.indoor.mask(no_mast, True)
     cells["height_m"] = cells.height_m.where(cells.height_m > 0)
     cells["beamwidth_deg"] = cells.beamwidth_deg.where(cells.beamwidth_deg > 0).mask(is_omni, 360.0)
@@ -86,5 +84,4 @@ def _check_ecis(table: Table, ids: pd.Series) -> None:
     at_odds = written.notna() & (used >= CELLS_PER_ENODEB)
     for hexadecimal in (False, True):
         at_odds &= used != by_value(written, partial(parse_eci, hexadecimal=hexadecimal), "float64")
-    template = "Cells whose ECI is at odds with eNodeB and cell: {cells} ({first}). eNodeB and cell were used."
-    table.notes += that_apply(note("warning", "site_eci", template, **some_cells(ids[at_odds])))
+    table.notes += that_apply(finding("site_eci", **some_cells(ids[at_odds])))

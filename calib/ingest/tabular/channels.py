@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.headers import GIVEN
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.values import by_value, plain
@@ -27,8 +27,7 @@ def read_channels(table: Table) -> tuple[pd.Series, pd.Series]:
     if table.has("band"):
         of_band_mhz = by_value(table.text("band"), _band_mhz, "float64").where(freq_mhz.isna() & earfcn.isna())
         if of_band_mhz.count():
-            template = "{file}: where no frequency or EARFCN is given, the nominal frequency under {header} was used."
-            table.notes.append(note("assumption", "table_band", template, file=table.name, header=table.header("band")))
+            table.notes.append(finding("table_band", file=table.name, header=table.header("band")))
         freq_mhz = freq_mhz.fillna(of_band_mhz)
     return freq_mhz, earfcn
 

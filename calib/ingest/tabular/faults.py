@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.ingest.tabular.table import shown
 
 _SHOWN_CELLS = 3
@@ -14,6 +14,6 @@ def some_cells(ids: pd.Series) -> dict[str, object]:
     return {"cells": len(ids), "first": first + (", ..." if len(ids) > _SHOWN_CELLS else "")}
 
 
-def that_apply(*notes: Note) -> list[Note]:
+def that_apply(*notes: Finding) -> list[Finding]:
     """The notes that are about at least one cell."""
     return [item for item in notes if item.values["cells"]]

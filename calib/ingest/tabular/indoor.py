@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.core.placement import INDOOR_PLACEMENTS, PLACEMENTS
 from calib.ingest.tabular.dialect import PLAIN
 from calib.ingest.tabular.headers import key_of
@@ -178,14 +178,4 @@ def _derive_placements(table: Table, samples: pd.DataFrame, storey: pd.Series) -
     used = derived.notna() & (samples.placement.isna() | (samples.placement.eq("indoor") & is_coarse))
     samples["placement"] = samples.placement.mask(used, derived)
     if used.any():
-        table.notes.append(
-            note(
-                "assumption",
-                "table_placement_rule",
-                "Where a sheet names no placement, a spot below ground is basement; one behind {walls} or more walls, "
-                "{depth:g} m or more inside, or in a shaft, stairwell or meter room is deep_indoor; the rest are "
-                "indoor. Add a placement column to decide otherwise.",
-                walls=DEEP_FROM_WALLS,
-                depth=DEEP_FROM_M,
-            )
-        )
+        table.notes.append(finding("table_placement_rule", walls=DEEP_FROM_WALLS, depth=DEEP_FROM_M))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.values import cleaned
@@ -29,7 +29,7 @@ def further_readings(table: Table, samples: pd.DataFrame) -> list[pd.DataFrame]:
     for reading in readings:
         table.account.rows_read += len(reading)
         bad = reading.rsrp_dbm.isna() | reading.get("unusable", False)
-        reason = note("info", "table_bad_neighbour", "neighbour with no LTE level or PCI, or the serving cell again")
+        reason = finding("table_bad_neighbour")
         table.account.set_rows_aside(reason, bad.sum(), map(table.sheet.place, reading.index[bad]))
         usable.append(reading[~bad])
     return usable

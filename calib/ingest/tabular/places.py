@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.channels import read_channels
 from calib.ingest.tabular.identity import read_cell_ids, read_ids
 from calib.ingest.tabular.indoor import add_indoor_columns
@@ -47,17 +47,12 @@ def _is_distance_to_cell(table: Table, rows: pd.DataFrame, distance_m: pd.Series
     cells = rows.cell_id.fillna(rows.pci.astype("str"))
     is_guessed = "distance_m" not in table.vocabulary.columns and header != "distance_m"
     if is_guessed and cells.nunique() > 2 and len(given) > 20 and given.is_monotonic_increasing:
-        template = "{file}: {header} only ever grows, so it was taken for the distance driven and not used."
-        table.notes.append(note("info", "table_odometer", template, file=table.name, header=header))
+        table.notes.append(finding("table_odometer", file=table.name, header=header))
         return False
     if table.unit("distance_m") or holds(table.text("distance_m")[given.index], r"\pL$").all():
         return True
     if is_guessed and rows.lat.count() and (has_mast or cells.count()):
-        template = (
-            "{file}: {header} has no unit and was not used. If it is the distance to the cell, "
-            "give --unit distance_m=km or --unit distance_m=m."
-        )
-        table.notes.append(note("warning", "table_distance_unused", template, file=table.name, header=header))
+        table.notes.append(finding("table_distance_unused", file=table.name, header=header))
         return False
     raise table.fault(
         f"the column {header} does not say its unit (it runs from {given.min():.4g} to {given.max():.6g}). "

@@ -7,7 +7,7 @@ import pandas as pd
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.datums import Position, bd09_to_wgs84, gcj02_to_wgs84
 from calib.ingest.tabular.headers import LOOSE
 from calib.ingest.tabular.table import Table, shown
@@ -92,15 +92,7 @@ def _crs(table: Table, field: str) -> str:
     stated, given = table.column(field).datum, table.vocabulary.crs
     if stated and given and stated != given and not given.startswith("EPSG"):
         table.notes.append(
-            note(
-                "warning",
-                "table_datum_in_header",
-                "{file}: positions were read as {stated}, as the header {header} says, and not as {given}.",
-                file=table.name,
-                stated=stated,
-                header=table.header(field),
-                given=given,
-            )
+            finding("table_datum_in_header", file=table.name, stated=stated, header=table.header(field), given=given)
         )
     return given if given and given.startswith("EPSG") else stated or given or "wgs84"
 
@@ -113,8 +105,7 @@ def _transformed(table: Table, code: str, north: Floats, east: Floats, fields: t
     except ProjError:
         raise table.fault(f"{flag} is not a known coordinate system. Check the code.") from None
     if crs.is_projected and _on_earth(north, east)[np.isfinite(north)].all():
-        template = "{file}: the positions are in degrees, so they were read as WGS-84 in spite of {flag}."
-        table.notes.append(note("warning", "table_not_projected", template, file=table.name, flag=flag))
+        table.notes.append(finding("table_not_projected", file=table.name, flag=flag))
         return north, east
     (lon, lat), (other_lon, other_lat) = (
         np.asarray(transformer.transform(list(x), list(y))) for x, y in ((east, north), (north, east))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.faults import some_cells, that_apply
 from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.table import Table
@@ -23,14 +23,7 @@ def read_rs_power_dbm(table: Table, ids: pd.Series) -> pd.Series:
     """As given, or else the total power spread evenly over the subcarriers."""
     given_dbm = table.checked_numbers("rs_power_dbm")
     table.notes += that_apply(
-        note(
-            "warning",
-            "site_power_high",
-            "Cells with a reference-signal power above {limit:g} dBm: {cells} ({first}). If that is the total power, "
-            "give --site-column total_power_dbm=HEADER --site-column rs_power_dbm=.",
-            limit=_HIGHEST_RS_POWER_DBM,
-            **some_cells(ids[given_dbm > _HIGHEST_RS_POWER_DBM]),
-        )
+        finding("site_power_high", limit=_HIGHEST_RS_POWER_DBM, **some_cells(ids[given_dbm > _HIGHEST_RS_POWER_DBM]))
     )
     if not table.has("total_power_dbm") or not given_dbm.hasnans:
         return given_dbm
@@ -52,25 +45,9 @@ def _spread_dbm(table: Table, ids: pd.Series, total_dbm: pd.Series) -> pd.Series
     total_dbm, prbs = total_dbm.mask(unitless), _prbs(table)
     spread_dbm = (total_dbm - 10 * np.log10(_SUBCARRIERS_PER_PRB * prbs)).round(2)
     table.notes += that_apply(
-        note(
-            "warning",
-            "site_power_unit",
-            "Cells whose total power has no unit and was not used: {cells} ({first}). "
-            "Give --site-unit total_power_dbm=W or =dBm.",
-            **some_cells(ids[unitless]),
-        ),
-        note(
-            "warning",
-            "site_no_bandwidth",
-            "Cells whose total power has no bandwidth and was not used: {cells} ({first}). Give --bandwidth-mhz.",
-            **some_cells(ids[total_dbm.notna() & prbs.isna()]),
-        ),
-        note(
-            "assumption",
-            "site_power_spread",
-            "Cells whose total power was spread evenly over the subcarriers, with no boost: {cells} ({first}).",
-            **some_cells(ids[spread_dbm.notna()]),
-        ),
+        finding("site_power_unit", **some_cells(ids[unitless])),
+        finding("site_no_bandwidth", **some_cells(ids[total_dbm.notna() & prbs.isna()])),
+        finding("site_power_spread", **some_cells(ids[spread_dbm.notna()])),
     )
     return spread_dbm
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.identity import read_serving
 from calib.ingest.tabular.indoor import on_roofs
 from calib.ingest.tabular.levels import LEVEL_FIELDS, NO_SERVICE, impossible_levels, level_field, read_levels
@@ -33,8 +33,8 @@ def read_samples(table: Table) -> pd.DataFrame:
         _set_repeats_aside(table, rows)
     if table.dialect.screen:
         table.dialect.screen(table, rows)
-    table.set_aside(on_roofs(table), note("info", "table_roof", "on a roof, neither indoors nor at street level"))
-    reason = note("info", "table_poor_fix", "position uncertain by over {metres:g} m", metres=WORST_ACCURACY_M)
+    table.set_aside(on_roofs(table), finding("table_roof"))
+    reason = finding("table_poor_fix", metres=WORST_ACCURACY_M)
     table.set_aside((table.numbers("accuracy_m") > WORST_ACCURACY_M) & rows.building_id.isna(), reason)
     further = further_readings(table, _in_use(table, rows))
     _set_unread_aside(table, _in_use(table, rows))
@@ -79,7 +79,7 @@ def _fill_unchanged(table: Table, rows: pd.DataFrame) -> None:
 def _set_repeats_aside(table: Table, rows: pd.DataFrame) -> None:
     reading = rows[["lat", "lon", "rsrp_dbm", "lost", *_CELL]].assign(second=rows.time.dt.floor("s"))
     repeats = reading.assign(device=table.text("device")).duplicated() & rows.time.notna()
-    reason = note("info", "table_repeat", "repeats a reading of the same second and place")
+    reason = finding("table_repeat")
     table.set_aside(repeats & (rows.rsrp_dbm.notna() | rows.lost), reason)
 
 
@@ -95,15 +95,6 @@ def _set_unread_aside(table: Table, rows: pd.DataFrame) -> None:
         raise impossible_levels(table, text[impossible])
     indoors = rows.placement.notna() & rows.placement.ne("outdoor")
     if (unread & indoors).any() or (not table.dialect.per_message and unread.mean() > _NOTABLE_SHARE):
-        table.notes.append(
-            note(
-                "warning",
-                "table_maybe_lost",
-                "{file}: rows with no usable level were set aside ({rows}). If nothing was received there, results "
-                "are too good without them: write 'no service', or give --lost-value with their value or 'blank'.",
-                file=table.name,
-                rows=unread.sum(),
-            )
-        )
-    table.set_aside(impossible, note("info", "table_bad_level", "a placeholder or an impossible level"))
-    table.set_aside(unread, note("info", "table_no_level", "no level"))
+        table.notes.append(finding("table_maybe_lost", file=table.name, rows=unread.sum()))
+    table.set_aside(impossible, finding("table_bad_level"))
+    table.set_aside(unread, finding("table_no_level"))

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.values import holds, matches
 
-OTHER_TECHNOLOGY = note("info", "table_other_technology", "not LTE or NB-IoT")
+OTHER_TECHNOLOGY = finding("table_other_technology")
 
 _LTE = re.compile(r"4g|lte|nb|e-?utra|cat-?m|emtc")
 _NOT_LTE = re.compile(r"[235]g|gsm|umts|cdma|hs[du]?pa|edge|gprs|evdo|1xrtt|wi-?fi|wlan|^nr")
@@ -24,7 +24,7 @@ def set_furniture_aside(table: Table, field: str) -> None:
     is_summary = holds(table.cells[0], f"{_COMMENT}|{_TOTAL}")
     for label in filter(table.has, ("building_id", "floor", "spot")):
         is_summary |= holds(table.cells[table.column(label).position], _TOTAL)
-    table.set_aside(is_summary, note("info", "table_summary", "a comment or a total"))
+    table.set_aside(is_summary, finding("table_summary"))
     position, vocabulary = table.column(field).position, table.vocabulary
     written = table.cells[position]
     words = written[holds(written, r"^\D*\pL")].unique()[:_MOST_WORDS]
@@ -36,7 +36,7 @@ def set_furniture_aside(table: Table, field: str) -> None:
             raise table.fault("a second table starts here, with other columns. Give each its own file or sheet.", line)
         if len(named) <= 1 and row[position] != table.headers[position]:
             is_header &= written != row[position]
-    table.set_aside(is_header, note("info", "table_header_again", "the header again"))
+    table.set_aside(is_header, finding("table_header_again"))
 
 
 def other_technologies(table: Table) -> pd.Series:

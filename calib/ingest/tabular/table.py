@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
+from calib.core.findings import Finding, finding
 from calib.core.ledger import MAX_EXAMPLES, FileAccount
-from calib.core.notes import Note, note
 from calib.ingest.tabular import values
 from calib.ingest.tabular.dialect import PLAIN, Dialect
 from calib.ingest.tabular.headers import GIVEN, Column, Vocabulary, find_header
@@ -31,14 +31,14 @@ class Table:
         self.sheet, self.vocabulary, self.settings, self.dialect = sheet, vocabulary, settings, dialect
         self.name, self.headers = sheet.name, sheet.header.names
         self.account = FileAccount(name=sheet.name, format=dialect.name or sheet.format, rows_read=sheet.rows_read)
-        self.notes: list[Note] = []
+        self.notes: list[Finding] = []
         self.rivals: dict[str, list[Column]] = {}
         columns = dialect.revise(vocabulary.understand(self.headers), self.headers, vocabulary)
         for column in sorted(columns, key=self._preference):
             self.rivals.setdefault(column.field, []).append(column)
         self._chosen: dict[str, Column] = {}
         self._use(sheet.cells)
-        reason = note("info", "table_malformed", "more or fewer fields than the header")
+        reason = finding("table_malformed")
         self.account.set_rows_aside(reason, len(sheet.malformed), map(sheet.place, sheet.malformed))
 
     def has(self, *fields: str) -> bool:
@@ -113,11 +113,8 @@ class Table:
         text = text[~pd.to_numeric(text, errors="coerce").isin(_PLACEHOLDERS)]
         if len(text):
             self.notes.append(
-                note(
-                    "warning",
+                finding(
                     "table_unreadable",
-                    "{file}, row {row}: {value} under {header} cannot be {field} and was left blank ({rows} in all). "
-                    "Mend it, or see {column_flag} and {unit_flag}.",
                     file=self.name,
                     rows=len(text),
                     header=self.header(field),
@@ -129,7 +126,7 @@ class Table:
                 )
             )
 
-    def set_aside(self, which: pd.Series, reason: Note) -> None:
+    def set_aside(self, which: pd.Series, reason: Finding) -> None:
         """Count the rows still in use for which `which` is true, and use them no more."""
         chosen = which.reindex(self.cells.index, fill_value=False).to_numpy(bool)
         if chosen.any():
@@ -137,7 +134,7 @@ class Table:
             self.account.set_rows_aside(reason, len(lines), map(self.sheet.place, lines[:MAX_EXAMPLES]))
             self._use(self.cells[~chosen])
 
-    def set_all_aside(self, reason: Note) -> None:
+    def set_all_aside(self, reason: Finding) -> None:
         """Count every row still in use, and use none."""
         self.set_aside(pd.Series(True, index=self.cells.index), reason)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import holds, plain_numbers
 
@@ -109,10 +109,7 @@ def _days(table: Table, parts: pd.DataFrame, number: pd.DataFrame, example: str)
         day_first = (rest.a > 12).any() or (rest.a == rest.b).all() or (marks == ".").all()
         order = "mdy" if (rest.b > 12).any() else "dmy" if day_first else None
     if order is None:
-        template = (
-            "{file}: the date in {value} can be read in more than one way, so times were left blank. Give --date-order."
-        )
-        table.notes.append(note("warning", "table_date_order", template, file=table.name, value=shown(example)))
+        table.notes.append(finding("table_date_order", file=table.name, value=shown(example)))
         return pd.Series(np.nan, index=number.index)
     year, month, day = (
         number[first].where(year_first, number["abc"[order.index(letter)]])

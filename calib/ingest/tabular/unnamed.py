@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.dialect import PLAIN
 from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.indoor import INDOOR_FLAGS, floor_number, named_placement
@@ -68,7 +68,4 @@ def _holds_floors(table: Table, position: int, key: str) -> bool:
 def _adopt(table: Table, field: str, positions: list[int]) -> None:
     if positions:
         table.rivals[field] = [table.vocabulary.as_field(field, table.headers, positions[0])]
-        template = "{file}: {header} was read as {field}. If it is not, give --column {field}= to read none."
-        table.notes.append(
-            note("assumption", "table_adopted", template, file=table.name, header=table.header(field), field=field)
-        )
+        table.notes.append(finding("table_adopted", file=table.name, header=table.header(field), field=field))

@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.record import Record
 
 _NAMED = 4
 
 
-class Finding(Record):
+class SiteFault(Record):
     """One contradiction. The site table is never changed: the suggestion is for someone to check on the mast."""
 
     kind: Literal["azimuth", "swap", "position", "power"]
@@ -17,7 +17,7 @@ class Finding(Record):
     places: int
     score: float
     """The strength of the evidence, in standard errors."""
-    evidence: Note
+    evidence: Finding
     """What the table says, what the measurements say, and how much better that fits."""
     suggested: dict[str, dict[str, float]]
     """By cell, new values under the site table's column names."""
@@ -37,7 +37,7 @@ class DatumShift(Record):
     east_m: float
     north_m: float
     sites: int
-    evidence: Note
+    evidence: Finding
     """Names the likely datum, where one gives such a shift here."""
 
 
@@ -47,7 +47,7 @@ class Audit(Record):
     cells_measured: int = 0
     cells_checked: int = 0
     """Those measured widely enough for a large fault to show."""
-    findings: list[Finding] = []
+    findings: list[SiteFault] = []
     """Strongest first."""
     estimated_azimuths: dict[str, AzimuthEstimate] = {}
     datum_shift: DatumShift | None = None
@@ -55,18 +55,15 @@ class Audit(Record):
     @property
     def suspect_cells(self) -> list[str]:
         """The cells of all findings."""
-        return sorted({cell_id for finding in self.findings for cell_id in finding.cell_ids})
+        return sorted({cell_id for fault in self.findings for cell_id in fault.cell_ids})
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Finding]:
         """The audit in a line or two."""
         notes = [] if self.datum_shift is None else [self.datum_shift.evidence]
         if suspects := self.suspect_cells:
             notes.append(
-                note(
-                    "warning",
+                finding(
                     "audit_suspects",
-                    "The measurements contradict the site table for {count} of {measured} cells ({cells}). "
-                    "The report gives the evidence and a suggested value for each.",
                     count=len(suspects),
                     measured=self.cells_measured,
                     cells=", ".join(suspects[:_NAMED]) + (", ..." if len(suspects) > _NAMED else ""),

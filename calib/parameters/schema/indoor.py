@@ -11,7 +11,7 @@ from calib.propagation.penetration import ReferenceName
 from calib.propagation.penetration_families import FAMILIES, FamilyName
 
 
-class Law(Record):
+class BplDistribution(Record):
     """A distribution of BPL in dB: a family and its parameters. A mixture is of two normal parts."""
 
     family: FamilyName
@@ -59,7 +59,7 @@ class Penetration(Record):
     lost_spots: int
     modelled_share: float = Field(ge=0, le=1)
     """The share of the evidence that is measured against the outdoor model, not against a reading outside."""
-    law: Law
+    law: BplDistribution
     mean_db: float
     std_db: float
     median_db: Quantile
@@ -123,7 +123,7 @@ class Indoor(Record):
     penetration: list[Penetration] = []
     regression: Regression | None = None
     npi: Noise | None = None
-    resamples: dict[Placement, list[Law]] = {}
+    resamples: dict[Placement, list[BplDistribution]] = {}
     """Each placement's law, fitted again with the buildings resampled. Entries at one position share their resample."""
 
     @model_validator(mode="after")

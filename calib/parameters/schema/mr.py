@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.core.record import Estimate, Record
 
 
@@ -46,5 +46,5 @@ class MrSummary(Record):
     das_cells: list[DasCell] = []
     outdoor_updated: bool = False
     """Whether the reports changed the outdoor model."""
-    not_identified: list[Note] = []
+    not_identified: list[Finding] = []
     """What these reports cannot tell, and why."""

@@ -88,6 +88,11 @@ class BandModel(Record):
         return self
 
     @property
+    def holds_selection_gain(self) -> bool:
+        """Whether the curve is that of the cell that serves, and so already holds the gain of choosing it."""
+        return self.data is not None and self.data.best_server
+
+    @property
     def values(self) -> dict[str, float]:
         """The coefficients as plain numbers."""
         return {name: coefficient.value for name, coefficient in self.coefficients.items()}

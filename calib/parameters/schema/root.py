@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.files import InputFile
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.core.record import Record
 from calib.geodata.pattern import Pattern
 from calib.parameters.schema.audit import Audit
@@ -44,7 +44,7 @@ class ParameterSet(Record):
     local: Local | None = None
     validation: Validation | None = None
     audit: Audit | None = None
-    notes: list[Note] = []
+    notes: list[Finding] = []
     """Assumptions, warnings, and what to measure next."""
     inputs: list[InputFile] = []
     cells: list[Cell] = []
@@ -64,7 +64,7 @@ class ParameterSet(Record):
         copy._shadowing_map = places
         return copy
 
-    def updated(self, notes: Iterable[Note] = (), **fields: object) -> "ParameterSet":
+    def updated(self, notes: Iterable[Finding] = (), **fields: object) -> "ParameterSet":
         """A copy with fields replaced and notes added."""
         return self.model_copy(update={**fields, "notes": [*self.notes, *notes]})
 

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import Placement
 from calib.core.record import Record
-from calib.parameters import channels
-from calib.parameters.devices import Servers
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.servers import uses_surroundings
 from calib.planning.basis import Basis
 from calib.planning.capacity.airtime import HOUR_S, Cost, Queue, cost, session_bits
 from calib.planning.capacity.rates import Rate, read_rates
@@ -20,6 +17,9 @@ from calib.planning.capacity.traffic import Session, Traffic, header_bytes, offe
 from calib.planning.caveats import basis_notes, flat_ground_note
 from calib.planning.layout import STUDY_SPACING_M
 from calib.planning.network import plan_network
+from calib.prediction import channels
+from calib.prediction.devices import Servers
+from calib.prediction.servers import uses_surroundings
 from calib.propagation.arrays import Floats, floats
 from calib.settings.budget import BudgetSettings
 from calib.settings.campaign import Settings
@@ -77,7 +77,7 @@ class Capacity(Record):
     """With which `costs` are worked out."""
     costs: list[Cost]
     cases: list[Case]
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def estimate_capacity(parameters: ParameterSet | None = None, settings: Settings | None = None) -> Capacity:
@@ -204,33 +204,15 @@ def _percentiles(values: pd.Series) -> dict[int, float]:
     return dict(zip(_PERCENTS.tolist(), np.percentile(values, _PERCENTS).round(2).tolist(), strict=True))
 
 
-def _notes(basis: Basis, spacing_m: float) -> list[Note]:
+def _notes(basis: Basis, spacing_m: float) -> list[Finding]:
     wanted = basis.settings.capacity
     notes = [flat_ground_note()] if uses_surroundings(basis.parameters) else []
-    notes.append(
-        note(
-            "assumption",
-            "capacity_air_time",
-            "This is an air-time model of a hexagonal grid {spacing_m:.0f} m apart. It has no collisions, retries or "
-            "interference from the load itself, so a real carrier fills sooner.",
-            spacing_m=spacing_m,
-        )
-    )
+    notes.append(finding("capacity_air_time", spacing_m=spacing_m))
     if wanted.rates is None:
-        notes.append(
-            note(
-                "assumption",
-                "capacity_rates",
-                "The rates are those of TR 45.820 at 164 dB, doubled for every 3 dB less. Give your own with --rates.",
-            )
-        )
+        notes.append(finding("capacity_rates"))
     notes.append(
-        note(
-            "assumption",
-            "capacity_battery",
-            "Battery life takes {battery_wh:g} Wh, {transmit_mw:g} mW to send, {receive_mw:g} mW to receive and "
-            "{sleep_mw:g} mW asleep, with no self-discharge.",
-            **wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"}),
+        finding(
+            "capacity_battery", **wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"})
         )
     )
     return notes

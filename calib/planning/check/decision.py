@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import PLACEMENTS, Placement
 from calib.core.record import Estimate
-from calib.parameters.penetration import measured_placements, penetration_for
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.planning.basis import Basis, planned
@@ -16,6 +15,7 @@ from calib.planning.check.assessment import Layout, Study
 from calib.planning.check.caveats import assumptions, weak_placements
 from calib.planning.check.verdict import Curves, Outcome, Verdict
 from calib.planning.layout import SPACING_PER_RADIUS, STUDY_SPACING_M
+from calib.prediction.penetration import measured_placements, penetration_for
 from calib.propagation.penetration import REFERENCES
 from calib.settings.campaign import Settings
 
@@ -63,7 +63,7 @@ def check(parameters: ParameterSet, settings: Settings | None = None, sites: pd.
     )
 
 
-def _layout(parameters: ParameterSet, settings: Settings, sites: pd.DataFrame | None) -> tuple[Layout, list[Note]]:
+def _layout(parameters: ParameterSet, settings: Settings, sites: pd.DataFrame | None) -> tuple[Layout, list[Finding]]:
     radius_m, spacing_m = settings.check.radius_m, settings.coverage.spacing_m
     if sum(choice is not None for choice in (radius_m, spacing_m, sites)) > 1:
         raise CalibError("--sites, --spacing-m and --radius-m each describe the network. Give one of them.")
@@ -71,12 +71,7 @@ def _layout(parameters: ParameterSet, settings: Settings, sites: pd.DataFrame | 
         return sites, []
     if spacing_m := radius_m * SPACING_PER_RADIUS if radius_m else spacing_m or parameters.radio.site_spacing_m:
         return spacing_m, []
-    unknown = note(
-        "advice",
-        "check_spacing_assumed",
-        "The site spacing is not known, so the figures are for {spacing:.0f} m. Give --spacing-m or --radius-m.",
-        spacing=STUDY_SPACING_M,
-    )
+    unknown = finding("check_spacing_assumed", spacing=STUDY_SPACING_M)
     return STUDY_SPACING_M, [unknown]
 
 
@@ -86,8 +81,8 @@ def _what_would_settle(
     study: Study,
     mix: reasons.Mix,
     margin_db: Estimate,
-    others: list[Note],
-) -> tuple[int | None, list[Note]]:
+    others: list[Finding],
+) -> tuple[int | None, list[Finding]]:
     """How many more buildings are needed, and the doubts about buildings and about the margin."""
     is_measured = settings.budget.bpl is None
     doubts = reasons.building_doubts(parameters, mix, would_pass=margin_db.high >= 0) if is_measured else []

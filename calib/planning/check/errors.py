@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from calib.core.placement import Placement
-from calib.parameters.intervals import Z_95, half_width
-from calib.parameters.penetration import measured_penetration, penetration_for
+from calib.core.record import Z_95, half_width
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.penetration import measured_penetration, penetration_for
 from calib.propagation.arrays import Floats, floats
 from calib.settings.budget import BudgetSettings
 

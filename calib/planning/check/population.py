@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.geodata.surroundings import Surroundings
-from calib.parameters import curves, serving
-from calib.parameters.channels import SUBCARRIER_HZ, downlink_mcl_db, uplink_mcl_db
-from calib.parameters.links import carrier_mhz
-from calib.parameters.penetration import npi_dbm
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.basis import Basis
 from calib.planning.network import Network, plan_network
+from calib.prediction import curves, serving
+from calib.prediction.channels import SUBCARRIER_HZ, downlink_mcl_db, uplink_mcl_db
+from calib.prediction.links import carrier_mhz
+from calib.prediction.penetration import npi_dbm
 from calib.propagation.arrays import Floats, floats, lg
 from calib.settings.campaign import Settings
 
@@ -39,7 +39,7 @@ class Population:
     extrapolated_share: float
     uplink_mcl_db: Floats
     downlink_mcl_db: Floats
-    notes: list[Note]
+    notes: list[Finding]
 
 
 def on_sites(parameters: ParameterSet, settings: Settings, sites: pd.DataFrame) -> Population:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.core.placement import Placement
 from calib.core.record import Estimate
-from calib.parameters.penetration import measured_penetration
 from calib.parameters.schema.indoor import Penetration
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.check.population import Population
+from calib.prediction.penetration import measured_penetration
 from calib.propagation.bands import are_far_apart
 from calib.settings.campaign import Settings
 
@@ -23,80 +23,44 @@ _VAGUE_OUTDOORS_DB = 6.0  # with an outdoor model so unsure, the margin itself w
 Mix = Mapping[Placement, float]
 
 
-def model_doubts(parameters: ParameterSet, population: Population, settings: Settings) -> list[Note]:
+def model_doubts(parameters: ParameterSet, population: Population, settings: Settings) -> list[Finding]:
     """What is wrong with the outdoor model in a way that no interval holds.
 
     An assumed gain or height is no doubt: the fit took up its error, and the check assumes the same again.
     """
     band, doubts = population.band, []
     if band.data is None:
-        doubts.append(
-            note(
-                "advice",
-                "check_uncalibrated",
-                "The outdoor model is the textbook's, and its error is unknown. Add a drive test and its site table.",
-            )
-        )
+        doubts.append(finding("check_uncalibrated"))
     elif parameters.validation is not None and not parameters.validation.supported:
-        doubts.append(
-            note(
-                "advice",
-                "check_unsupported",
-                "The drive test does not support a calibration. The warnings of the fit say what to measure.",
-            )
-        )
+        doubts.append(finding("check_unsupported"))
     elif are_far_apart(population.freq_mhz, band.freq_mhz):
-        doubts.append(
-            note(
-                "advice",
-                "check_other_band",
-                "The model was measured at {measured:.0f} MHz and is used at {used:.0f} MHz. Measure in that band.",
-                measured=band.freq_mhz,
-                used=population.freq_mhz,
-            )
-        )
+        doubts.append(finding("check_other_band", measured=band.freq_mhz, used=population.freq_mhz))
     return doubts + _power_doubts(parameters, settings)
 
 
-def _power_doubts(parameters: ParameterSet, settings: Settings) -> list[Note]:
+def _power_doubts(parameters: ParameterSet, settings: Settings) -> list[Finding]:
     if not parameters.coupling_loss_absolute:
-        return [
-            note(
-                "advice",
-                "check_not_absolute",
-                "Coupling loss rests on an assumed value. Fit again with the true {flag}.",
-                flag="--gain-dbi" if parameters.absolute else "--rs-power-dbm",
-            )
-        ]
+        return [finding("check_not_absolute", flag="--gain-dbi" if parameters.absolute else "--rs-power-dbm")]
     is_stated = settings.coverage.nrs_power_dbm is not None or "tx_power_dbm" in settings.budget.downlink
     if "rs_power_dbm" in parameters.radio.assumed and not is_stated:
-        return [note("advice", "check_power_assumed", "The downlink rests on an assumed power. Give --nrs-power-dbm.")]
+        return [finding("check_power_assumed")]
     return []
 
 
-def terrain_doubts(parameters: ParameterSet, population: Population) -> list[Note]:
+def terrain_doubts(parameters: ParameterSet, population: Population) -> list[Finding]:
     """Without its terrain a model with a diffraction term leaves out loss, so only a failure stands."""
     if not parameters.outdoor.diffraction_weight.value or (population.surroundings and population.surroundings.terrain):
         return []
-    return [
-        note(
-            "advice",
-            "check_no_terrain",
-            "The model adds loss behind hills, but these figures are for flat ground. Run `calib check` with --sites "
-            "and --terrain.",
-        )
-    ]
+    return [finding("check_no_terrain")]
 
 
-def building_doubts(parameters: ParameterSet, mix: Mix, *, would_pass: bool) -> list[Note]:
+def building_doubts(parameters: ParameterSet, mix: Mix, *, would_pass: bool) -> list[Finding]:
     """What is wrong with the penetration loss in a way that no interval holds."""
     doubts = []
     if thin := [fit for fit in _fits(parameters, mix) if fit.buildings < LEAST_BUILDINGS]:
         doubts.append(
-            note(
-                "advice",
+            finding(
                 "check_few_buildings",
-                "Too few buildings were measured for {placements}: {buildings}, where a verdict needs {least}.",
                 placements=", ".join(fit.placement for fit in thin),
                 buildings=min(fit.buildings for fit in thin),
                 least=LEAST_BUILDINGS,
@@ -107,22 +71,9 @@ def building_doubts(parameters: ParameterSet, mix: Mix, *, would_pass: bool) -> 
         name for name in ("deep_indoor", "basement") if name in mix and not measured_penetration(parameters, name)
     ]
     if would_pass and unseen:
-        doubts.append(
-            note(
-                "advice",
-                "check_unmeasured",
-                "The mix has {placements}, where nothing was measured. Measure there, or choose a model with --bpl.",
-                placements=", ".join(unseen),
-            )
-        )
+        doubts.append(finding("check_unmeasured", placements=", ".join(unseen)))
     if would_pass and parameters.indoor and parameters.indoor.truncated and set(mix) != {"outdoor"}:
-        doubts.append(
-            note(
-                "advice",
-                "check_truncated",
-                "The indoor sheets seem to leave out the spots with no service. Add them, and fit again.",
-            )
-        )
+        doubts.append(finding("check_truncated"))
     return doubts
 
 
@@ -149,25 +100,11 @@ def more_buildings(parameters: ParameterSet, mix: Mix, margin_db: Estimate, outd
     return int(5 * np.ceil((needed - have) / 5))
 
 
-def closeness(margin_db: Estimate, buildings: int | None) -> Note:
+def closeness(margin_db: Estimate, buildings: int | None) -> Finding:
     """The reason to give when the margin's interval holds zero."""
     if buildings is None:
-        return note(
-            "advice",
-            "check_too_close",
-            "The margin lies between {low:+.1f} and {high:+.1f} dB, and more buildings alone will not settle it. "
-            "Plan for the radius that passes, or drive more sites.",
-            low=margin_db.low,
-            high=margin_db.high,
-        )
-    return note(
-        "advice",
-        "check_more_buildings",
-        "The margin lies between {low:+.1f} and {high:+.1f} dB. To settle it, measure about {buildings} new buildings.",
-        low=margin_db.low,
-        high=margin_db.high,
-        buildings=buildings,
-    )
+        return finding("check_too_close", low=margin_db.low, high=margin_db.high)
+    return finding("check_more_buildings", low=margin_db.low, high=margin_db.high, buildings=buildings)
 
 
 def _fits(parameters: ParameterSet, mix: Mix) -> list[Penetration]:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calib.core.placement import MCL_CLASSES_DB, Placement
+from calib.core.placement import CLASSES, MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
-from calib.parameters.classes import CLASSES
 from calib.planning.check.errors import Versions
 from calib.planning.check.population import Population
 from calib.planning.check.verdict import Shares

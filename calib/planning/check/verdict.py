@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from calib.core.notes import Note
+from calib.core.findings import Finding
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
 
@@ -60,7 +60,7 @@ class Verdict(Record):
     """Whether the target share of devices lies within the MCL."""
 
     outcome: Outcome
-    reasons: list[Note]
+    reasons: list[Finding]
     """Why the outcome is inconclusive, and what would settle it. Empty otherwise."""
     more_buildings: int | None
     """An estimate of the buildings still to measure; null where buildings alone cannot decide, or none are needed."""
@@ -79,7 +79,7 @@ class Verdict(Record):
     default: Assessment
     """The default model, nominal antennas, TR 45.820 scenario 1 and thermal noise. Its intervals have no width."""
     curves: Curves
-    notes: list[Note]
+    notes: list[Finding]
     """Assumptions and warnings."""
 
     @property

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.parameters import curves
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
+from calib.prediction import curves
 from calib.propagation.arrays import Floats
 from calib.report import style
 from calib.report.figures.axes import (

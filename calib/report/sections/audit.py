@@ -1,6 +1,6 @@
 """Where the measurements contradict the site table."""
 
-from calib.parameters.schema.audit import Audit, Finding
+from calib.parameters.schema.audit import Audit, SiteFault
 from calib.report.blocks import Column, Section, Table, Text, Value
 from calib.report.language import Language
 from calib.report.results import Results
@@ -40,10 +40,10 @@ def _findings(audit: Audit, t: Language) -> Table:
     return Table(t("Suspect cells"), columns, rows, caption, page_rows=20)
 
 
-def _suggested(finding: Finding) -> str:
+def _suggested(fault: SiteFault) -> str:
     changes = {
         cell_id: ", ".join(f"{column} {value:.8g}" for column, value in values.items())
-        for cell_id, values in finding.suggested.items()
+        for cell_id, values in fault.suggested.items()
     }
     if len(set(changes.values())) == 1:
         return next(iter(changes.values()))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 
-from calib.core.notes import Note
-from calib.parameters.channels import Channel
+from calib.core.findings import Finding
 from calib.planning.budget import Budget, Plan
 from calib.planning.coverage import Coverage
+from calib.prediction.channels import Channel
 from calib.report.blocks import Bullets, Chart, Column, Section, Table, Value
 from calib.report.figures.maps import draw_coverage, map_height_in
 from calib.report.language import Language
@@ -71,7 +71,7 @@ def _reach(budget: Budget, plans: dict[str, Plan], t: Language) -> Table:
     return Table(t("Cell radius and sites"), columns, rows, caption)
 
 
-def _own_notes(notes: Sequence[Note], results: Results, t: Language) -> Bullets:
+def _own_notes(notes: Sequence[Finding], results: Results, t: Language) -> Bullets:
     """The notes that bear on one section alone, to stand beside its figures."""
     said = {item.code for item in results.notes}
     own = [item for item in notes if item.code not in said and item.kind != "info"]

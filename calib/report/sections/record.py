@@ -3,8 +3,8 @@
 import json
 from collections.abc import Iterator
 
+from calib.core.findings import Severity
 from calib.core.ledger import Ledger
-from calib.core.notes import Kind
 from calib.parameters.schema.network import Radio
 from calib.report.blocks import Block, Bullets, Code, Column, Section, Table, Text, Value
 from calib.report.headline import ledger_totals
@@ -50,7 +50,7 @@ def _files(ledger: Ledger, t: Language) -> Table:
 
 def assumptions_section(results: Results, t: Language) -> Section:
     """Every note of the run, and the radio values."""
-    headings: dict[Kind, str] = {
+    headings: dict[Severity, str] = {
         "warning": t("Warnings"),
         "assumption": t("Assumptions"),
         "advice": t("Advice"),

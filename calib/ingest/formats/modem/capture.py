@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
+from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note, note
 from calib.ingest.formats.modem import nuestats
 from calib.ingest.formats.modem.nmea import SENTENCE, Fix, Receiver
 from calib.ingest.formats.modem.replies import NOT_LISTENING, PARSERS, Outcome, Reply, registered_cell
@@ -25,7 +25,7 @@ _NOISE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f]")
 _STRAY_ENDING = re.compile(r"[^!-~]+$")
 _SPELT_BREAK = re.compile(r"\\[rn]|<CR>|<LF>")
 _LONGEST_LINE = 1000
-_SAID_TWICE = note("info", "modem_said_twice", "the cell list repeats the serving cell's reading")
+_SAID_TWICE = finding("modem_said_twice")
 
 
 @dataclass(slots=True)
@@ -103,7 +103,7 @@ class Capture:
             outcome = GARBLED
         if isinstance(outcome, Reply) and command == _CELL_LIST and self._repeats_block(outcome):
             outcome, self._block = _SAID_TWICE, None
-        if isinstance(outcome, Note):
+        if isinstance(outcome, Finding):
             skip(self.account, outcome, self._line)
         elif outcome:
             self._keep(outcome, command)

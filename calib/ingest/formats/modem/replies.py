@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.ingest.formats.records import NO_LEVEL, NOT_LTE
 
-NOT_LISTENING = note("info", "modem_not_listening", "the modem was off, asleep, busy or barred")
-_ONLY_RSSI = note("info", "modem_only_rssi", "+CSQ gives the total power, not RSRP")
+NOT_LISTENING = finding("modem_not_listening")
+_ONLY_RSSI = finding("modem_only_rssi")
 _LTE = re.compile(r"LTE|NB|CAT|EMTC")
 _UNKNOWN_INDEX = 255
 _BLANK = ("", "-")
@@ -35,7 +35,7 @@ class Reply:
         return self.lost and math.isnan(self.limit_dbm)
 
 
-Outcome = Reply | Note | None
+Outcome = Reply | Finding | None
 """A reading, the reason why a reply is of no use, or None for a line that is no reading."""
 
 

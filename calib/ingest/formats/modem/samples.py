@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
-from calib.core.notes import Note, note
+from calib.core.findings import Finding, finding
 from calib.ingest.formats.modem.capture import Capture, Entry
 from calib.ingest.formats.modem.replies import Reply
 from calib.ingest.formats.modem.spots import spot_columns
@@ -22,7 +22,7 @@ _CELL_LASTS_S = 60.0
 _WELL_HEARD_DBM = -110.0
 
 
-def capture_samples(capture: Capture) -> tuple[pd.DataFrame, list[Note]]:
+def capture_samples(capture: Capture) -> tuple[pd.DataFrame, list[Finding]]:
     """The usable replies in the standard columns."""
     rows = _table(capture.entries)
     samples = as_samples(rows.join(_fixed(rows, capture)), capture.account)
@@ -71,7 +71,7 @@ def _fixed(rows: pd.DataFrame, capture: Capture) -> pd.DataFrame:
     return last[["lat", "lon"]].assign(time=as_times(time_s))
 
 
-def _borrow_cells(samples: pd.DataFrame, spot: pd.Series) -> list[Note]:
+def _borrow_cells(samples: pd.DataFrame, spot: pd.Series) -> list[Finding]:
     """Give a level that names no cell the serving cell named just before it or, failing that, just after."""
     no_service = _no_service(samples)
     named = samples.serving & samples[_IDENTITY].notna().any(axis="columns")
@@ -86,25 +86,10 @@ def _borrow_cells(samples: pd.DataFrame, spot: pd.Series) -> list[Note]:
         wanting[given.index] = False
     if wanting.sum() == wanted:
         return []
-    return [
-        note(
-            "assumption",
-            "modem_cell_borrowed",
-            "Modem replies that name no cell (+QCSQ, +CESQ) were given the serving cell of a reply next to them.",
-        )
-    ]
+    return [finding("modem_cell_borrowed")]
 
 
-def _doubt_lost(standing: pd.DataFrame, spot: pd.Series) -> list[Note]:
+def _doubt_lost(standing: pd.DataFrame, spot: pd.Series) -> list[Finding]:
     if not (standing.lost & (standing.rsrp_dbm.groupby(spot).transform("median") > _WELL_HEARD_DBM)).any():
         return []
-    return [
-        note(
-            "warning",
-            "modem_lost_beside_strong",
-            "{file} has no service at a spot where it also reads above {level:g} dBm. If the modem was only "
-            "starting up, cut those replies out: they count as lost.",
-            file=standing.file.iloc[0],
-            level=_WELL_HEARD_DBM,
-        )
-    ]
+    return [finding("modem_lost_beside_strong", file=standing.file.iloc[0], level=_WELL_HEARD_DBM)]

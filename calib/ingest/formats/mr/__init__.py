@@ -3,7 +3,7 @@
 import re
 
 from calib.core.errors import CalibError
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.formats.mr.document import Document
 from calib.ingest.formats.mr.reports import LEVEL_COLUMN, Reports
 from calib.ingest.formats.mr.statistics import Statistics
@@ -45,7 +45,7 @@ def read(source: Source, settings: Settings) -> Reading:
             f"{source.name} has levels ({document.unknown_levels}) on a scale that calib does not know. It reads "
             f"{LEVEL_COLUMN} in MRO, and the 48 bins of MR.RSRP or 132 of MR.TadvRsrp in MRS. Export those."
         )
-    reading.notes.append(note("info", "mr_empty_period", "Some MR files hold no report for their period."))
+    reading.notes.append(finding("mr_empty_period"))
     return reading
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import Note, note
 from calib.ingest.formats.mr.document import Block
 from calib.ingest.formats.mr.reasons import NO_CELL, NO_LEVEL, TA_STUCK, WRONG_LENGTH
 from calib.ingest.formats.mr.tally import cell_ids, histogram, tally
@@ -33,7 +33,7 @@ class Reports:
         self._placed = np.empty((0, 7))  # ECI, EARFCN, PCI, lat, lon, level index, count
         self._advances: set[float] = set()
         self._zte_2015 = False
-        self._notes: list[Note] = []
+        self._notes: list[Finding] = []
 
     @staticmethod
     def wants(columns: list[str]) -> bool:
@@ -84,13 +84,7 @@ class Reports:
         coded = (np.abs(lat) > 360) & (np.abs(lon) > 360) & (lat % 1 == 0) & (lon % 1 == 0)
         if coded.any():
             lat, lon = np.where(coded, lat * 90 / 2**23, lat), np.where(coded, lon * 360 / 2**24, lon)
-            self._notes = [
-                note(
-                    "assumption",
-                    "mr_position_codes",
-                    "MR positions that are large whole numbers were read as 3GPP codes. Check them on the map.",
-                )
-            ]
+            self._notes = [finding("mr_position_codes")]
         lat = np.where(values["MR.LatitudeSign"] == 1, -np.abs(lat), lat)
         real = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & (lat != 0) & (lon != 0)
         return np.where(real, lat, np.nan).round(_DECIMALS), lon.round(_DECIMALS)
@@ -104,13 +98,7 @@ class Reports:
             return np.full_like(steps, np.nan)
         all_multiples = bool(nonzero) and not any(value % _TS_PER_STEP for value in nonzero)
         if all_multiples and (self._zte_2015 or len(nonzero) >= _DISTINCT_TO_PROVE_TS):
-            self._notes.append(
-                note(
-                    "assumption",
-                    "mr_ta_in_ts",
-                    "Where an MRO file's timing advance is always a multiple of 16, its unit is 4.88 m, not 78 m.",
-                )
-            )
+            self._notes.append(finding("mr_ta_in_ts"))
             steps = steps / _TS_PER_STEP
         return np.where(steps <= _MAX_TA_STEPS, steps, np.nan)
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from calib.core.findings import finding
 from calib.core.ledger import FileAccount
-from calib.core.notes import note
 from calib.ingest.formats.mr.document import Block
 from calib.ingest.formats.mr.reasons import NO_CELL, TA_STUCK, WRONG_LENGTH
 from calib.ingest.formats.mr.tally import histogram
@@ -70,7 +70,7 @@ class Statistics:
         edges_steps = _TABLE_EDGES_STEPS if by_distance else np.full_like(_TABLE_EDGES_STEPS, np.nan)
         reports = int(max(levels.sum(), counts.sum()))
         self._account.rows_read += reports
-        reason = note("info", "mrs_no_ta", "the MRS report is not in the table of timing advance by RSRP")
+        reason = finding("mrs_no_ta")
         self._account.set_rows_aside(reason, reports - int(counts.sum()), [f"cell {eci:.0f}"])
         filled = np.flatnonzero(counts)
         step, level = np.divmod(filled, len(edges_dbm) - 1)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from calib.core.notes import note
+from calib.core.findings import finding
 from calib.ingest.tabular.dialect import Dialect
 from calib.ingest.tabular.table import Table
 
@@ -13,10 +13,10 @@ _GOOD_DBM = -110.0
 def _screen(table: Table, samples: pd.DataFrame) -> None:
     """Android reports no coverage for a moment as the phone changes cell, even where the signal is good."""
     unknown = table.text("technology").isna() & samples.rsrp_dbm.notna()
-    table.set_aside(unknown, note("info", "table_no_technology", "a level of no stated technology"))
+    table.set_aside(unknown, finding("table_no_technology"))
     good_at = samples.time.where(samples.rsrp_dbm >= _GOOD_DBM)
     since, until = samples.time - good_at.ffill(), good_at.bfill() - samples.time
-    reason = note("info", "table_flicker", "no service for only a moment, next to a good reading")
+    reason = finding("table_flicker")
     table.set_aside(samples.lost & ((since.abs() <= _MOMENT) | (until.abs() <= _MOMENT)), reason)
 
 

@@ -1,0 +1,48 @@
+"""The outdoor stage of a calibration, from the rows of a drive test to both layers and their validation."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from calib.core.campaign import Campaign
+from calib.fitting.local.fit import fit_local, shadowing_map
+from calib.fitting.outdoor import advice
+from calib.fitting.outdoor.errors import place_evidence
+from calib.fitting.outdoor.fit import OutdoorFit, fit_outdoor
+from calib.fitting.outdoor.places import build_places, outdoor_rows
+from calib.fitting.outdoor.validation import validate
+from calib.fitting.shortfall import with_shortfall
+from calib.geodata.surroundings import Surroundings
+from calib.parameters.schema.root import ParameterSet
+from calib.settings.campaign import Settings
+
+
+@dataclass(frozen=True)
+class OutdoorStage:
+    """The parameter set so far, the evidence of its places, and the fit behind them."""
+
+    parameters: ParameterSet
+    places: pd.DataFrame
+    fit: OutdoorFit
+
+    def with_map(self, parameters: ParameterSet) -> ParameterSet:
+        """Attach the local layer's residuals, which must be taken after MR has moved the portable layer."""
+        return parameters.with_shadowing_map(shadowing_map(self.fit, parameters)) if parameters.local else parameters
+
+
+def calibrate_outdoor(
+    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
+) -> OutdoorStage:
+    """Fit the drive tests. The rows that it cannot use are entered in the campaign's ledger."""
+    rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
+    measured = build_places(rows, base, campaign.ledger, settings, surroundings)
+    base = base.updated(notes=measured.notes)
+    fit = fit_outdoor(measured, base, settings)
+    parameters = base.updated(outdoor=fit.outdoor, audit=fit.audit)
+    local = fit_local(fit, measured.origin) if settings.fit.local else None
+    objections = advice.objections(fit)
+    validation = validate(fit, measured, parameters, local, settings.fit, supported=not objections)
+    notes = [*objections, *advice.cautions(fit, parameters, validation), *(fit.audit.notes() if fit.audit else [])]
+    parameters = parameters.updated(local=local.layer if local else None, validation=validation, notes=notes)
+    places = place_evidence(fit, parameters, local.streets_error_db if local else None)
+    return OutdoorStage(with_shortfall(parameters, places, surroundings), places, fit)

@@ -1,0 +1,50 @@
+"""What the local layer adds to a prediction."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from calib.parameters.schema.local import Local
+from calib.prediction.local.kriging import krige
+from calib.prediction.local.neighbours import REACH_M, find_neighbours, gap_m
+from calib.prediction.local.points import MAP_COLUMNS, Points
+from calib.propagation.arrays import Floats
+
+_FULL_EFFECT_M = 1000.0
+_TARGETS_AT_ONCE = 50_000
+_LEAST_FREEDOM = 3.0
+
+
+def local_correction(
+    layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame, portable_sigma_db: Floats
+) -> tuple[Floats, Floats]:
+    """The extra loss of each link, and the spread that remains. Far from the map they are 0 and the portable spread."""
+    extra_db, sigma_db = np.zeros(len(links)), portable_sigma_db.copy()
+    placed = np.flatnonzero(links.lat.notna() & links.distance_m.notna())
+    table = pd.concat([shadowing_map, links.iloc[placed].reindex(columns=list(MAP_COLUMNS))], ignore_index=True)
+    points, known = Points.of(table, layer), np.arange(len(shadowing_map))
+    residual_db = table.residual_db.to_numpy()
+    effect = np.interp(gap_m(points, known, np.arange(len(known), len(table))), [_FULL_EFFECT_M, REACH_M], [1, 0])
+    site = points.owners["site"]
+    is_new = ~np.isin(site[len(known) :], site[known]) & table.site_id.notna().to_numpy()[len(known) :]
+    doubt = np.where(is_new, new_site_doubt(layer), 1)
+    within = np.flatnonzero(effect > 0)
+    for start in range(0, len(within), _TARGETS_AT_ONCE):
+        some = within[start : start + _TARGETS_AT_ONCE]
+        rows, at = find_neighbours(points, known, len(known) + some), placed[some]
+        mean_db, variance_db2, prior_db2 = krige(points, rows, residual_db[rows], layer)
+        far_db2 = portable_sigma_db[at] ** 2
+        # As the neighbours explain less, the spread meets the portable layer's own.
+        near_db2 = variance_db2 * (far_db2 / prior_db2) ** (variance_db2 / prior_db2)
+        near_db2 = np.where(is_new[some], np.minimum(near_db2 * doubt[some], far_db2), near_db2)
+        extra_db[at] = effect[some] * mean_db / doubt[some]
+        sigma_db[at] = np.sqrt(effect[some] * near_db2 + (1 - effect[some]) * far_db2)
+    return extra_db, sigma_db
+
+
+def new_site_doubt(layer: Local) -> float:
+    """By how much the variance grows, and the correction shrinks, at a site that was not measured.
+
+    What sites have in common was learnt from only so many of them, so this is Student's t over the normal, squared.
+    """
+    return float(stdtrit(max(layer.sites - 1, _LEAST_FREEDOM), 0.95) / ndtri(0.95)) ** 2

@@ -1,0 +1,174 @@
+"""Levels and losses at given points, outdoors or in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from calib.core.columns import SAMPLE_COLUMNS, conform
+from calib.core.errors import CalibError
+from calib.core.findings import Finding, finding
+from calib.core.placement import MCL_CLASSES_DB, PLACEMENTS, Placement
+from calib.core.progress import Progress, silent
+from calib.core.record import Z_95, half_width
+from calib.geodata.cells import das_ids, without_das
+from calib.geodata.surroundings import Surroundings
+from calib.parameters.schema.root import ParameterSet
+from calib.prediction.links import carrier_mhz
+from calib.prediction.outdoor import merged_sites, predict_outdoor
+from calib.prediction.penetration import measured_penetration, penetration_for, penetration_notes
+from calib.prediction.servers import find_servers
+from calib.prediction.serving import band_of
+from calib.propagation.bands import nominal_band_mhz
+
+_WITHIN = {f"p_within_{mcl_db:.0f}": mcl_db for mcl_db in MCL_CLASSES_DB.values()}
+_BAND = {"median_db": 0.5, "best_db": 0.05, "worst_db": 0.95}
+_POINTS_AT_ONCE = 20_000
+_SIGMA_STEP_DB = 0.05
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One row for each point, with the same index. A point that cannot be predicted has an empty row."""
+
+    table: pd.DataFrame
+    notes: list[Finding]
+
+
+def predict(
+    parameters: ParameterSet,
+    points: pd.DataFrame,
+    sites: pd.DataFrame | None = None,
+    *,
+    surroundings: Surroundings | None = None,
+    local: bool = True,
+    progress: Progress = silent,
+) -> Prediction:
+    """Predict at points in the standard columns: `lat`, `lon` and perhaps `cell_id`, or else `distance_m`.
+
+    A point that names no cell gets the strongest. `sites` defaults to the stored cells. The level and both losses are
+    medians, and hold the penetration loss of the point's `placement`.
+    """
+    rows = conform(points.reset_index(drop=True), SAMPLE_COLUMNS)
+    if unknown := set(rows.placement.unique()) - set(PLACEMENTS):
+        raise CalibError(f"There is no placement named {min(unknown)!r}. Choose from: {', '.join(PLACEMENTS)}.")
+    cells = merged_sites(parameters, sites)
+    parts = []
+    for start in range(0, len(rows), _POINTS_AT_ONCE):
+        progress("Predicting", start, len(rows))
+        parts.append(_outdoors(parameters, rows[start : start + _POINTS_AT_ONCE], cells, surroundings, local=local))
+    if all(part is None for part in parts):
+        raise CalibError(
+            "No point can be predicted. Each needs lat and lon, with no cell_id or that of an outdoor cell in the site "
+            "table (--sites), or else distance_m."
+        )
+    outdoor = pd.concat(parts)
+    usable = rows.loc[outdoor.index]
+    table = _with_penetration(parameters, usable, outdoor).reindex(rows.index).set_axis(points.index)
+    notes = _notes(parameters, table) + penetration_notes(
+        parameters, usable.placement.unique(), outdoor.freq_mhz.median()
+    )
+    notes += _missing_surroundings(parameters, outdoor, surroundings)
+    if surroundings is not None:
+        lat, lon, mast_lat, mast_lon = (outdoor[name].to_numpy() for name in ("lat", "lon", "mast_lat", "mast_lon"))
+        notes += surroundings.check_cover((lat, lon), (mast_lat, mast_lon))
+    return Prediction(table, notes)
+
+
+def _outdoors(
+    parameters: ParameterSet, rows: pd.DataFrame, cells: pd.DataFrame, surroundings: Surroundings | None, *, local: bool
+) -> pd.DataFrame | None:
+    """The outdoor prediction for those rows that have a path from an outdoor cell, if any has."""
+    cell_id, shortfall_db = _chosen_cells(parameters, rows, cells, surroundings, local=local)
+    is_das = cell_id.isin(das_ids(cells))
+    has_path = (cell_id.isin(cells.cell_id) & rows.lat.notna() & rows.lon.notna()) | (rows.distance_m >= 0)
+    usable = rows.assign(cell_id=cell_id)[has_path & ~is_das]
+    if usable.empty:
+        return None
+    outdoor = predict_outdoor(parameters, usable, cells, surroundings=surroundings, local=local)
+    for name, sign in (("rsrp_dbm", -1), ("path_loss_db", 1), ("coupling_loss_db", 1)):
+        outdoor[name] += sign * shortfall_db[usable.index]
+    return outdoor
+
+
+def _chosen_cells(
+    parameters: ParameterSet, rows: pd.DataFrame, cells: pd.DataFrame, surroundings: Surroundings | None, *, local: bool
+) -> tuple[pd.Series, pd.Series]:
+    """Give rows that name no cell the strongest, within their band if they state one.
+
+    Also returns the loss to add because, by a log of serving cells, the cell that serves is often a weaker one.
+    """
+    cell_id, shortfall_db = rows.cell_id.copy(), pd.Series(0.0, rows.index)
+    rows = rows[rows[["cell_id", "pci", "distance_m"]].isna().all(axis=1) & rows.lat.notna() & rows.lon.notna()]
+    cells = without_das(cells)
+    if len(rows) and len(cells):
+        cell_band_mhz = band_of(parameters, cells)
+        for band_mhz, some in rows.groupby(np.nan_to_num(nominal_band_mhz(carrier_mhz(rows).to_numpy()))):
+            in_band = cells[cell_band_mhz == band_mhz] if band_mhz in cell_band_mhz else cells
+            servers = find_servers(parameters, some, in_band, surroundings=surroundings, local=local)
+            cell_id[some.index], shortfall_db[some.index] = servers.cell_id.array, servers.shortfall_db.astype(float)
+    return cell_id, shortfall_db
+
+
+def _with_penetration(parameters: ParameterSet, rows: pd.DataFrame, outdoor: pd.DataFrame) -> pd.DataFrame:
+    extra = {name: np.full(len(rows), np.nan) for name in (*_BAND, *_WITHIN)}
+    loss_db, steps = outdoor.coupling_loss_db.to_numpy(), (outdoor.sigma_db / _SIGMA_STEP_DB).round().to_numpy()
+    for (placement, building_type), group in rows.groupby(["placement", rows.building_type.fillna("")]).indices.items():
+        penetration = penetration_for(parameters, placement, building_type)
+        error_db = _median_error_db(parameters, placement, building_type)
+        for step, positions in pd.Series(group).groupby(steps[group]):
+            at = positions.to_numpy()
+            spread = penetration.plus_normal(float(np.hypot(step * _SIGMA_STEP_DB, error_db)))
+            for name, probability in _BAND.items():
+                extra[name][at] = spread.quantile_db(probability)
+            for name, mcl_db in _WITHIN.items():
+                extra[name][at] = spread.cdf(mcl_db - loss_db[at])
+    levels = {
+        "pred_rsrp_dbm": outdoor.rsrp_dbm - extra["median_db"],
+        "pred_rsrp_p05_dbm": outdoor.rsrp_dbm - extra["worst_db"],
+        "pred_rsrp_p95_dbm": outdoor.rsrp_dbm - extra["best_db"],
+        "pred_path_loss_db": outdoor.path_loss_db + extra["median_db"],
+        "pred_coupling_loss_db": outdoor.coupling_loss_db + extra["median_db"],
+    }
+    shares = {name: extra[name].round(3) for name in _WITHIN}
+    flags = {"extrapolated": outdoor.extrapolated.astype("boolean"), "pred_cell_id": outdoor.cell_id}
+    return pd.DataFrame(levels).round(2).assign(**shares, **flags)
+
+
+def _median_error_db(parameters: ParameterSet, placement: Placement, building_type: str) -> float:
+    fit = measured_penetration(parameters, placement, building_type)
+    return half_width(fit.median_db) / Z_95 if fit else 0.0
+
+
+def _notes(parameters: ParameterSet, table: pd.DataFrame) -> list[Finding]:
+    notes = []
+    if empty := int(table.pred_rsrp_dbm.isna().sum()):
+        notes.append(
+            finding("predict_empty_rows", empty=empty, rows=len(table), first=table.pred_rsrp_dbm.isna().argmax() + 1)
+        )
+    if beyond := int(table.extrapolated.sum()):
+        notes.append(finding("predict_extrapolated", beyond=beyond, rows=len(table)))
+    if not (parameters.absolute and parameters.coupling_loss_absolute):
+        notes.append(finding("predict_not_absolute", columns=", ".join(_assumed_columns(parameters))))
+    if parameters.validation is not None and not parameters.validation.supported:
+        notes.append(finding("predict_unsupported"))
+    return notes
+
+
+def _missing_surroundings(
+    parameters: ParameterSet, outdoor: pd.DataFrame, surroundings: Surroundings | None
+) -> list[Finding]:
+    model, has_terrain = parameters.outdoor, surroundings is not None and surroundings.terrain is not None
+    lacking = {
+        "--terrain": (model.diffraction_weight.value > 0 and not has_terrain)
+        or (model.effective_height and outdoor.ground_m.isna().all()),
+        "--clutter": bool(model.clutter_db) and outdoor.clutter.isna().all(),
+    }
+    if not any(lacking.values()):
+        return []
+    return [finding("predict_flat_ground", flags=", ".join(flag for flag, is_lacking in lacking.items() if is_lacking))]
+
+
+def _assumed_columns(parameters: ParameterSet) -> list[str]:
+    path_loss = [] if parameters.absolute else ["pred_path_loss_db"]
+    return path_loss + ([] if parameters.coupling_loss_absolute else ["pred_coupling_loss_db", "p_within_*"])

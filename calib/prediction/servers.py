@@ -1,0 +1,168 @@
+"""SiteFault the cells that could serve each point."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import CalibError
+from calib.geodata.cells import without_das
+from calib.geodata.plane import Plane
+from calib.geodata.surroundings import Surroundings
+from calib.parameters.schema.outdoor import BandModel
+from calib.parameters.schema.root import ParameterSet
+from calib.parameters.textbook import SITE_CORRELATION
+from calib.prediction import curves, serving
+from calib.prediction.cell_tables import CellTables
+from calib.prediction.devices import Servers
+from calib.prediction.outdoor import merged_sites, predict_outdoor
+from calib.prediction.strongest import find_strongest
+from calib.propagation.arrays import Floats, Ints, floats
+
+CANDIDATE_SITES = 8
+_LOCAL_SITES = 3  # the local layer is slow, so it is asked only about the strongest sites
+_PATHS_AT_ONCE = 200_000
+_GROUND_COLUMNS = ["clutter", "ground_m"]
+_PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated"]
+
+
+def find_servers(
+    parameters: ParameterSet,
+    points: pd.DataFrame,
+    sites: pd.DataFrame | None = None,
+    *,
+    surroundings: Surroundings | None = None,
+    local: bool = True,
+) -> Servers:
+    """Find the strongest sites at points that have `lat` and `lon`. `sites` defaults to the stored cells."""
+    cells = outdoor_cells(parameters, sites)
+    plane = Plane(points.lat, points.lon) if len(points) else Plane(cells.lat, cells.lon)
+    ground = points.reindex(columns=_GROUND_COLUMNS).reset_index(drop=True)
+    search = Search(parameters, cells, plane, plane.metres(points.lat, points.lon), surroundings, ground)
+    return search.servers(local=local)
+
+
+def outdoor_cells(parameters: ParameterSet, sites: pd.DataFrame | None) -> pd.DataFrame:
+    """The cells that serve the streets: all but those of indoor antenna systems."""
+    cells = without_das(merged_sites(parameters, sites)).dropna(subset=["lat", "lon"])
+    if cells.empty:
+        raise CalibError("There is no outdoor cell with a position to choose from. Give a site table with --sites.")
+    return cells.reset_index(drop=True)
+
+
+def uses_surroundings(parameters: ParameterSet) -> bool:
+    """Whether terrain or clutter changes a prediction."""
+    outdoor = parameters.outdoor
+    return bool(outdoor.effective_height or outdoor.diffraction_weight.value or outdoor.clutter_db)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Outdoor cells, and the points on a plane at which their levels are wanted."""
+
+    parameters: ParameterSet
+    cells: pd.DataFrame
+    plane: Plane
+    points_m: Floats
+    surroundings: Surroundings | None = None
+    ground: pd.DataFrame | None = None
+    """Each point's `clutter` and `ground_m`, where no raster gives them."""
+
+    def servers(self, *, local: bool) -> Servers:
+        """Rank the sites over flat ground, then predict the strongest in full and rank them again."""
+        local = local and self.parameters.local is not None
+        band = curves.band_for(
+            self.parameters.outdoor, pd.Series(serving.band_of(self.parameters, self.cells)).mode()[0]
+        )
+        servers = self._over_flat_ground(band)
+        has_rasters = self.surroundings is not None and (self.surroundings.terrain or self.surroundings.clutter)
+        has_columns = self.ground is not None and self.ground.notna().any(axis=None)
+        if (has_rasters or has_columns) and uses_surroundings(self.parameters):
+            servers = self._in_full(servers, servers.cell, local=False)
+        if band.data is not None and band.data.best_server:
+            return self._one_each(servers, band, local=local)
+        return self._in_full(servers, servers.cell[:, :_LOCAL_SITES], local=True) if local else servers
+
+    def _over_flat_ground(self, band: BandModel) -> Servers:
+        tables = CellTables(self.parameters, self.cells, self.plane)
+        found = find_strongest(tables, self.points_m, CANDIDATE_SITES)
+        east_m, north_m = (tables.positions_m[:, axis].take(found.cell) - self.points_m[:, [axis]] for axis in (0, 1))
+        distance_m = np.sqrt(east_m**2 + north_m**2)
+        sigma_db, extrapolated = tables.spread(found.cell, distance_m)
+        return Servers(
+            cells=self.cells,
+            cell=found.cell,
+            rsrp_dbm=found.rsrp_dbm,
+            coupling_loss_db=tables.power_dbm.take(found.cell) - found.rsrp_dbm,
+            sigma_db=floats(sigma_db),
+            distance_m=distance_m,
+            extrapolated=extrapolated,
+            interference_mw=np.maximum(found.received_mw - 10 ** (found.rsrp_dbm[:, 0] / 10), 0),
+            shortfall_db=np.zeros(len(self.points_m)),
+            site_correlation=SITE_CORRELATION if band.site_correlation is None else max(band.site_correlation, 0),
+        )
+
+    def _one_each(self, servers: Servers, band: BandModel, *, local: bool) -> Servers:
+        """The cell that was seen to serve nearby or, failing that, the strongest, less the shortfall that is due."""
+        servers = servers.columns(np.zeros((len(self.points_m), 1), np.intp))
+        due_db = np.full(len(self.points_m), serving.shortfall_db(self.parameters, self.cells))
+        if local:
+            seen = serving.seen_serving(self.parameters, self.cells, self.plane, self.points_m)
+            # The log says nothing against a cell that has been built since.
+            was_there = self.cells.cell_id.isin([cell.cell_id for cell in self.parameters.cells]).to_numpy()
+            is_known = (seen >= 0) & was_there[servers.cell[:, 0]]
+            servers = self._in_full(servers, np.where(is_known[:, None], seen[:, None], servers.cell), local=True)
+            due_db[is_known] = 0
+        times = serving.stretch(self.parameters, self.cells, self.plane)
+        due_db += serving.sparseness_db(band, servers.distance_m[:, 0], times)
+        return replace(
+            servers,
+            rsrp_dbm=servers.rsrp_dbm - due_db[:, None],
+            coupling_loss_db=servers.coupling_loss_db + due_db[:, None],
+            interference_mw=servers.interference_mw * 10 ** (-due_db / 10),
+            shortfall_db=due_db,
+        )
+
+    def _in_full(self, servers: Servers, cell: Ints, *, local: bool) -> Servers:
+        """Put full predictions for `cell` in the first columns, and rank again.
+
+        The other columns share their mean change, or they would win wherever that change is for the worse.
+        """
+        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated = self._predict(cell, local=local)
+        first, rest = np.s_[:, : cell.shape[1]], np.s_[:, cell.shape[1] :]
+        gain_db = (rsrp_dbm - servers.rsrp_dbm[first]).mean(axis=1, keepdims=True)
+        widening = (sigma_db / servers.sigma_db[first]).mean(axis=1, keepdims=True)
+        changed = replace(
+            servers,
+            cell=np.hstack([cell, servers.cell[rest]]),
+            rsrp_dbm=np.hstack([rsrp_dbm, servers.rsrp_dbm[rest] + gain_db]),
+            coupling_loss_db=np.hstack([coupling_loss_db, servers.coupling_loss_db[rest] - gain_db]),
+            sigma_db=np.hstack([sigma_db, servers.sigma_db[rest] * widening]),
+            distance_m=np.hstack([distance_m, servers.distance_m[rest]]),
+            extrapolated=np.hstack([extrapolated > 0, servers.extrapolated[rest]]),
+        )
+        changed = changed.columns(np.argsort(-changed.rsrp_dbm, axis=1, kind="stable"))
+        return replace(changed, interference_mw=_interference_mw(servers, changed))
+
+    def _predict(self, cell: Ints, *, local: bool) -> Floats:
+        """Each of `_PREDICTED`, in the shape of `cell`."""
+        lat, lon = self.plane.degrees(self.points_m)
+        places = pd.DataFrame(self.ground).assign(lat=lat, lon=lon)
+        full = np.empty((len(_PREDICTED), cell.size))
+        for start in range(0, cell.size, _PATHS_AT_ONCE):
+            part = np.arange(start, min(start + _PATHS_AT_ONCE, cell.size))
+            paths = places.take(part // cell.shape[1]).reset_index(drop=True)
+            paths["cell_id"] = self.cells.cell_id.array.take(cell.take(part))
+            predicted = predict_outdoor(self.parameters, paths, self.cells, surroundings=self.surroundings, local=local)
+            full[:, part] = predicted[_PREDICTED].to_numpy(float).T
+        return full.reshape(len(_PREDICTED), *cell.shape)
+
+
+def _interference_mw(before: Servers, after: Servers) -> Floats:
+    """Let the interference follow the rival sites, and the serving site for the part that they do not account for."""
+    before_mw, after_mw = 10 ** (before.rsrp_dbm / 10), 10 ** (after.rsrp_dbm / 10)
+    rivals_before_mw, rivals_after_mw = before_mw[:, 1:].sum(axis=1), after_mw[:, 1:].sum(axis=1)
+    from_rivals_mw = np.minimum(before.interference_mw, rivals_before_mw)
+    change = np.divide(rivals_after_mw, rivals_before_mw, out=np.ones(len(before_mw)), where=rivals_before_mw > 0)
+    own_change = after_mw[:, 0] / before_mw[:, 0]
+    return floats(from_rivals_mw * change + (before.interference_mw - from_rivals_mw) * own_change)
