@@ -101,7 +101,7 @@ def _laws(indoor: Indoor, t: Language) -> Table:
         for fit in indoor.penetration
     ]
     columns = [
-        *(Column(label) for label in (t("Placement"), t.term("building_type"), t("BplDistribution"))),
+        *(Column(label) for label in (t("Placement"), t.term("building_type"), t("Law"))),
         Column(t("Mean (dB)"), ".1f"),
         Column(t("Standard deviation (dB)"), ".1f"),
         Column(t("KS distance"), ".2f"),
