@@ -1,6 +1,7 @@
 """All settings together, and the TOML file that holds them."""
 
 import difflib
+import reprlib
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from calib.settings.fit import FitSettings
 from calib.settings.indoor import IndoorSettings
 from calib.settings.modem import ModemSettings
 from calib.settings.mr import MrSettings
+from calib.settings.plan import PlanSettings
 from calib.settings.radio import RadioSettings
 from calib.settings.report import ReportSettings
 from calib.settings.tables import TableSettings
@@ -45,6 +47,7 @@ class Settings(Record):
     budget: BudgetSettings = BudgetSettings()
     coverage: CoverageSettings = CoverageSettings()
     capacity: CapacitySettings = CapacitySettings()
+    plan: PlanSettings = PlanSettings()
     report: ReportSettings = ReportSettings()
 
     @classmethod
@@ -91,8 +94,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
         text = str(from_bytes(raw, cp_isolation=["utf_16", "gb18030", "cp1252"]).best() or "\0")
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         raise CalibError(f"{path} is not valid TOML: {error}. `calib template` writes an example.") from None
+    except RecursionError:
+        raise CalibError(f"{path} nests its brackets too deeply. `calib template` writes an example.") from None
 
 
 def _anchored(value: Any, folder: Path) -> Any:
@@ -110,7 +115,7 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}"
     if fault["type"] != "extra_forbidden":
-        return f"{place} = {fault['input']!r}: {fault['msg'].lower()}."
+        return f"{place} = {reprlib.repr(fault['input'])}: {fault['msg'].lower()}."
     known = {name: name for name in Settings.model_fields}
     for table, field in Settings.model_fields.items():
         if isinstance(field.default, BaseModel):

@@ -25,6 +25,9 @@ def test_an_override_leaves_the_rest_of_a_table():
         ("[radio]\nfreq_mz = 900", r"Did you mean freq_mhz under \[radio\]"),
         ("[radio]\nheight_m = -3", "radio.height_m = -3"),
         ("[radio", "not valid TOML"),
+        pytest.param("a=" + "[" * 5000 + "]" * 5000, "too deeply", id="deep brackets"),
+        pytest.param("[radio]\nfreq_mhz" + ".a" * 3000 + "=1", "radio.freq_mhz = ", id="deep keys"),
+        pytest.param("[radio]\nfreq_mhz=" + "1" * 5000, "not valid TOML", id="long number"),
         ("format_version = 2", "newer calib"),
     ],
 )
