@@ -29,6 +29,7 @@ SAMPLE_COLUMNS = {
     "coverage_level": "float64",
     "clutter": "str",
     "ground_m": "float64",
+    "device_height_m": "float64",  # of the receiver's antenna above the ground
     "distance_m": "float64",  # only as given by the file
     "path_loss_db": "float64",  # only as given by the file
     "origin": "str",  # "test" for a drive or walk test; "mr" for a report from a user who may be indoors or out

@@ -1,4 +1,4 @@
-"""The account of every row: used, or set aside for a stated reason."""
+"""The account of every row, used or set aside for a stated reason, and of every column, read or not."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -22,6 +22,16 @@ class SetAside(BaseModel):
     """Where the first few stand, such as "line 17"."""
 
 
+class Unread(BaseModel):
+    """A column, or a kind of reply or record, that was not read."""
+
+    name: str
+    field: str = ""
+    """The field that it looks as if it holds, if any."""
+    flag: str = ""
+    """What to type to have it read, if anything will."""
+
+
 class FileAccount(BaseModel):
     """What became of one file, sheet or archive member."""
 
@@ -31,6 +41,9 @@ class FileAccount(BaseModel):
     set_aside: list[SetAside] = []
     error: str | None = None
     """Why the file could not be read, wholly or from some point on."""
+    columns: dict[str, str] = {}
+    """For each field that was read, the column, reply or setting that gave it."""
+    unread: list[Unread] = []
 
     @property
     def rows_used(self) -> int:

@@ -62,6 +62,12 @@ def read_site_files(files: Sequence[tuple[str, bytes]], settings: Settings) -> S
     """Read a site table from the name and content of each of its files."""
     vocabulary = site_vocabulary(settings.tables)
     sheets = [sheet for name, raw in files for sheet in load_sheets(raw, name, vocabulary, settings.tables)]
+    return read_site_sheets(sheets, settings)
+
+
+def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
+    """Read a site table from the sheets of files, layers of a GIS file, or DataFrames."""
+    vocabulary = site_vocabulary(settings.tables)
     tables = [Table(sheet, vocabulary, settings.tables, _dialect(sheet)) for sheet in sheets]
     roles = Roles.of(tables)
     if not roles.cells:

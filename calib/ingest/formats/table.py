@@ -1,6 +1,7 @@
 """Logs and test sheets in CSV, text, xlsx, xls, ods or Parquet."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from calib.ingest.tabular.loading import is_markup, load_sheets
 from calib.ingest.tabular.positions import POSITION_FIELDS
 from calib.ingest.tabular.remarks import notes_on
 from calib.ingest.tabular.samples import read_samples
+from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.vocabularies import log_vocabulary, site_vocabulary
 from calib.ingest.tabular.workbooks import is_parquet, is_workbook
@@ -35,7 +37,12 @@ def recognises(head: bytes) -> bool:
 def read(source: Source, settings: Settings) -> Reading:
     """Read every sheet that has a column of levels or path losses."""
     vocabulary = log_vocabulary(settings.tables)
-    sheets = load_sheets(source.stream.read(), source.name, vocabulary, settings.tables)
+    return read_sheets(load_sheets(source.stream.read(), source.name, vocabulary, settings.tables), settings)
+
+
+def read_sheets(sheets: Sequence[Sheet], settings: Settings) -> Reading:
+    """Read the sheets of one file, layers of a GIS file, or DataFrames."""
+    vocabulary = log_vocabulary(settings.tables)
     tables = [Table(sheet, vocabulary, settings.tables, find_dialect(sheet.header.names)) for sheet in sheets]
     logs = _logs(tables)
     if not logs:

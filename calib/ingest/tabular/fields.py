@@ -124,6 +124,11 @@ SAMPLE_FIELDS: Fields = {
     "coverage_level": Field("coveragelevel ecl celevel cel 覆盖等级 覆盖级别 ce等级", span=(0, 3)),
     "clutter": Field("clutter clutterclass cluttertype clutterindex landuse 地物 地物类型"),
     "ground_m": Field(_GROUND, units.LENGTH, (-500, 9000)),
+    "device_height_m": Field(
+        "deviceheight receiverheight rxheight rxantennaheight ueheight msheight mobileheight 终端高度 接收高度",
+        units.LENGTH,
+        (0, 1000),
+    ),
     "distance_m": Field(
         "distance dist distancetosite distancetocell distancetobs txrxdistance trseparation entfernung "
         "距离 基站距离 距基站距离 与基站距离",

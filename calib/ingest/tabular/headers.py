@@ -18,9 +18,11 @@ _DATUMS = {
     "bd09": re.compile(r"bd[\s_-]*09(?:ll)?|百度|baidu"),
 }
 # Ranks, best first. Within a rank, a field's earlier spelling is preferred.
-GIVEN, STANDARD, SPELT, PADDED, QUALIFIED, LOOSE = range(6)
+GIVEN, GEOMETRY, STANDARD, SPELT, PADDED, QUALIFIED, LOOSE = range(7)
 _PADDING_AFTER = ("average", "avg", "mean", "value", "dl", "均值", "平均值", "值")
 _LONGEST_HEADER = 120
+GEOMETRY_HEADERS = {"geometry_lat": "lat", "geometry_lon": "lon"}
+"""The points of a GIS layer, which win over any attribute that is called latitude or longitude."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ class Vocabulary:
         """The field that a header spells, if any."""
         if not header or len(header) > _LONGEST_HEADER:
             return None
+        if header in GEOMETRY_HEADERS:
+            return Column(GEOMETRY_HEADERS[header], GEOMETRY)
         text, datum = _without_datum(header)
         for key, unit_text, best_rank in _readings(text):
             for padded, bare in enumerate(self._unpadded(key)):

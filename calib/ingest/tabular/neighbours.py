@@ -63,7 +63,7 @@ def _neighbours(table: Table, samples: pd.DataFrame, group: dict[str, int]) -> p
     at = lists["rsrp_dbm"].index
     text = {field: cleaned(listed.reindex(at)).droplevel(1) for field, listed in lists.items()}
     own = samples.loc[at.get_level_values(0)]
-    heard = own[[*_OF_THE_PLACE, "clutter", "ground_m"]].assign(serving=False)
+    heard = own[[*_OF_THE_PLACE, "clutter", "ground_m", "device_height_m"]].assign(serving=False)
     for field in _QUANTITIES:
         # A list with no channel of its own is measured on the serving one.
         heard[field] = table.numbers(field, text[field]).to_numpy() if field in text else own[field].to_numpy()

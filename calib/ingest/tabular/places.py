@@ -13,7 +13,7 @@ from calib.ingest.tabular.unnamed import adopt_indoor_columns
 from calib.ingest.tabular.values import holds
 from calib.propagation.geometry import distance_and_bearing
 
-_NUMBERS = ("pci", "rs_power_dbm", "walls", "depth_m", "ground_m")
+_NUMBERS = ("pci", "rs_power_dbm", "walls", "depth_m", "ground_m", "device_height_m")
 
 
 def read_places(table: Table) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A grid of text under its header, and how the header is found."""
 
+import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from functools import cached_property
 from itertools import zip_longest
 
 import pandas as pd
+import pyarrow as pa
 
 from calib.ingest.tabular.headers import LOOSE, Vocabulary
 from calib.ingest.tabular.units import is_unit
@@ -54,6 +56,37 @@ class Sheet:
     def place(self, line: int) -> str:
         """How a message names a row."""
         return f"{'line' if self.encoding else 'row'} {line}"
+
+
+def frame_sheet(frame: pd.DataFrame, name: str, format_name: str = "DataFrame") -> Sheet:
+    """A DataFrame as a sheet, to be read exactly like a file's table. Its rows are numbered from 1.
+
+    A named index counts as columns. Any row of it is a row, so that a prediction gives one out for each one in.
+    """
+    named_levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    frame = (frame.reset_index(named_levels) if named_levels else frame).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    names = [" ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in frame.columns]
+    cells = pd.DataFrame({at: _column_text(frame.iloc[:, at]) for at in range(len(names))}, index=frame.index)
+    return Sheet(name, format_name, Header([name.strip() or f"#{at + 1}" for at, name in enumerate(names)], 0), cells)
+
+
+def cell_text(value: object) -> str:
+    """A typed value as text."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # so that a stored 1.234 is never taken for 1,234
+    return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)
+
+
+def _column_text(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "iufb":
+        text = pd.Series(pa.array(column).cast(pa.large_string()), index=column.index, dtype="str")
+        text = text.mask(text.str.slice(-4, -3) == ".", text + "0") if column.dtype.kind == "f" else text
+    elif column.dtype.kind == "M" or column.dtype == "str":
+        text = column.astype("str")
+    else:
+        text = column.astype(object).map(cell_text, na_action="ignore").astype("str")
+    return text.fillna("")
 
 
 def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> Header:

@@ -1,6 +1,5 @@
 """Spreadsheets and Parquet files, as sheets of text."""
 
-import datetime as dt
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -14,7 +13,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from calib.core.errors import CalibError
 from calib.ingest.reader import DamagedError
 from calib.ingest.tabular.headers import Vocabulary
-from calib.ingest.tabular.sheet import Header, Sheet, find_header, gaps_in, without_blank_rows
+from calib.ingest.tabular.sheet import Header, Sheet, cell_text, find_header, gaps_in, without_blank_rows
 
 MAX_UNPACKED_BYTES = 2 * 1024**3
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -95,15 +94,8 @@ def refuse_oversize(size: int, name: str) -> None:
 
 def _grid(sheet: CalamineSheet) -> list[list[str]]:
     """The cells as text, with the value of a merged range in each row of its first column."""
-    grid = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    grid = [[cell_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in grid[top + 1 : bottom + 1]:
             row[left : left + 1] = grid[top][left : left + 1]
     return grid
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        return text + "0" if text[-4:-3] == "." else text  # so that a stored 1.234 is never taken for 1,234
-    return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)
