@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calib.propagation.penetration import ReferenceName
-from calib.settings.section import Section, flag
+from calib.settings.plan import DeviceKeys
+from calib.settings.section import flag
 
 Preset = Literal["meter", "standalone", "guard-band", "in-band", "tr45820"]
 
@@ -27,7 +27,7 @@ _PATH_LINES = {
 }
 
 
-class BudgetSettings(Section):
+class BudgetSettings(DeviceKeys):
     """The [budget] table."""
 
     preset: Preset = "meter"
@@ -40,14 +40,6 @@ class BudgetSettings(Section):
     """Replace a line of the downlink, by the same names."""
     lines: dict[str, float] = flag("--set", {})
     """Replace a line from the MCL on: mcl_db, pattern_loss_db, shadowing_margin_db, bpl_db or bpl_margin_db."""
-    npi_dbm: float | None = Field(None, ge=-160, le=-40)
-    """Uplink noise plus interference, in place of thermal noise or the measured NPI."""
-    device_gain_dbi: float = Field(0.0, ge=-40, le=30, json_schema_extra={"flag": "--meter-gain-dbi"})
-    """Antenna gain of the devices that are planned for."""
-    bpl: ReferenceName | None = None
-    """A published penetration loss, in place of the measured one."""
-    area_type: str | None = None
-    """The area type whose model to use. Without it: the best-measured."""
     area_km2: float = Field(100.0, gt=0, le=1e8)
     """The area for which sites are counted."""
 

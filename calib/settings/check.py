@@ -5,10 +5,10 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from calib.core.placement import Placement
-from calib.settings.section import Section
+from calib.settings.plan import RadiusKeys
 
 
-class CheckSettings(Section):
+class CheckSettings(RadiusKeys):
     """The [check] table."""
 
     target_share: float = Field(0.95, ge=0.5, le=0.999)
@@ -18,8 +18,6 @@ class CheckSettings(Section):
     mix: dict[Placement, Annotated[float, Field(ge=0, le=1e12)]] = {}
     """Devices in a placement, in any unit: --mix indoor=70 --mix basement=30. Without it: equal shares of the indoor
     placements that were measured."""
-    radius_m: float | None = Field(None, ge=70, le=33_000)
-    """The cell radius to check, which is two thirds of the site spacing."""
 
     @field_validator("mix")
     @classmethod
