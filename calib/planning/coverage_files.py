@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import rasterio
+import shapely
 from rasterio.features import shapes
 from scipy import ndimage
 
 from calib.core.placement import CLASSES, Placement
+from calib.geodata.plane import Plane
 from calib.planning.coverage import CoverageMap
-from calib.propagation.arrays import floats
 
 _DEGREE_DIGITS = 6
 
@@ -22,13 +23,14 @@ def write_geotiff(coverage: CoverageMap, path: Path) -> None:
     bands = [(placement, layer) for placement, layers in coverage.layers.items() for layer in layers]
     height, width = grid.inside.shape
     layout = {"count": len(bands), "dtype": "float32", "nodata": np.nan, "compress": "deflate", "interleave": "band"}
-    with rasterio.open(
-        path, "w", "GTiff", width, height, crs=grid.plane.epsg, transform=grid.transform, **layout
-    ) as out:
-        out.update_tags(classes=", ".join(f"{code}={name}" for code, name in enumerate(CLASSES)))
-        for number, (placement, layer) in enumerate(bands, start=1):
-            out.write(coverage.image(placement, layer), number)
-            out.set_band_description(number, f"{placement}_{layer}")
+    # In memory first, because GDAL closes a file that a full disk has cut short without raising an error.
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", width, height, crs=grid.plane.epsg, transform=grid.transform, **layout) as out:
+            out.update_tags(classes=", ".join(f"{code}={name}" for code, name in enumerate(CLASSES)))
+            for number, (placement, layer) in enumerate(bands, start=1):
+                out.write(coverage.image(placement, layer), number)
+                out.set_band_description(number, f"{placement}_{layer}")
+        path.write_bytes(memory.getbuffer())
 
 
 def write_weak_areas(coverage: CoverageMap, path: Path) -> None:
@@ -45,12 +47,23 @@ def _weak_areas(coverage: CoverageMap, placement: Placement) -> list[dict[str, A
     outlines = shapes(patch, patch > 0, transform=grid.transform) if count else []
     features = []
     for outline, value in sorted(outlines, key=lambda item: -sizes[int(item[1])]):
-        rings = [np.column_stack(grid.plane.degrees(floats(ring))[::-1]) for ring in outline["coordinates"]]
         properties = {
             "placement": placement,
             "area_km2": round(sizes[int(value)] * grid.resolution_m**2 / 1e6, 6),
             "served_share": round(mean_served[int(value)], 3),
         }
-        geometry = {"type": "Polygon", "coordinates": [ring.round(_DEGREE_DIGITS).tolist() for ring in rings]}
+        geometry = shapely.geometry.mapping(_in_degrees(shapely.geometry.shape(outline), grid.plane))
         features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     return features
+
+
+def _in_degrees(area_m: shapely.Geometry, plane: Plane) -> shapely.Geometry:
+    """As RFC 7946 asks: cut in two at the 180th meridian (3.1.9), with outer rings anticlockwise (3.1.6)."""
+    area = shapely.transform(area_m, lambda points_m: np.column_stack(plane.degrees(points_m)[::-1]))
+    west, _, east, _ = area.bounds
+    if east - west > 180:
+        whole = shapely.make_valid(shapely.transform(area, lambda at: np.column_stack([at[:, 0] % 360, at[:, 1]])))
+        before, beyond = (whole & shapely.box(start, -90, start + 180, 90) for start in (0, 180))
+        parts = shapely.get_parts([before, shapely.transform(beyond, lambda at: at - [360, 0])])
+        area = shapely.MultiPolygon([part for part in parts if part.area])
+    return shapely.orient_polygons(shapely.transform(area, lambda at: at.round(_DEGREE_DIGITS)))

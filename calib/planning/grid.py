@@ -1,18 +1,18 @@
 """The area that is assessed, and its pixels."""
 
-import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+import shapely
 from affine import Affine
 from rasterio.features import geometry_mask
 
 from calib.core.errors import CalibError
 from calib.geodata.plane import Plane
+from calib.geodata.vector import read_vector
 from calib.propagation.arrays import Bools, Floats, floats
 
 Polygon = list[Floats]
@@ -20,7 +20,6 @@ Polygon = list[Floats]
 
 _ROUND_RESOLUTIONS_M = np.outer(10.0 ** np.arange(5), [1, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
 _MOST_PIXELS = 40_000_000
-_BOUNDARY_REMEDY = "Save the boundary as GeoJSON polygons in WGS-84 (EPSG:4326), longitude first."
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,10 @@ class Grid:
     inside: Bools
 
     @classmethod
-    def over(cls, polygons: list[Polygon], plane: Plane, resolution_m: float) -> Self:
-        """The pixels whose centres lie in polygons on the plane."""
-        corners_m = np.vstack([polygon[0] for polygon in polygons])
+    def over(cls, area_m: shapely.Geometry, plane: Plane, resolution_m: float) -> Self:
+        """The pixels whose centres lie in an area on the plane."""
+        area_m = _as_shape(area_m)
+        corners_m = np.nan_to_num(area_m.bounds).reshape(2, 2)
         low, high = np.floor(corners_m.min(axis=0) / resolution_m), np.ceil(corners_m.max(axis=0) / resolution_m)
         columns, rows = np.maximum(high - low, 1)
         if columns * rows > _MOST_PIXELS:
@@ -45,10 +45,9 @@ class Grid:
                 f"much for pixels of {resolution_m:g} m. Raise --resolution-m, or give a smaller --boundary."
             )
         west_m, north_m = float(low[0] * resolution_m), float(high[1] * resolution_m)
-        shapes = [{"type": "Polygon", "coordinates": [ring.tolist() for ring in polygon]} for polygon in polygons]
         transform = Affine(resolution_m, 0, west_m, 0, -resolution_m, north_m)
-        inside = geometry_mask(shapes, (int(rows), int(columns)), transform, invert=True)
-        if not inside.any():
+        inside = geometry_mask([area_m], (int(rows), int(columns)), transform, invert=True) if area_m.area else None
+        if inside is None or not inside.any():
             raise CalibError(f"The area holds no pixel of {resolution_m:g} m. Lower --resolution-m, or enlarge it.")
         return cls(plane, west_m, north_m, resolution_m, inside)
 
@@ -85,49 +84,43 @@ class Grid:
         return picture
 
 
-def round_resolution_m(polygons: list[Polygon], pixels: int) -> float:
-    """The finest round size at which the polygons hold no more than so many pixels, and their frame not too many."""
-    area_m2 = sum(_ring_area_m2(polygon[0]) - sum(map(_ring_area_m2, polygon[1:])) for polygon in polygons)
-    frame_m2 = np.ptp(np.vstack([polygon[0] for polygon in polygons]), axis=0).prod()
-    least_m = np.sqrt(max(area_m2 / pixels, 10 * frame_m2 / _MOST_PIXELS))
+def round_resolution_m(area_m: shapely.Geometry, pixels: int) -> float:
+    """The finest round size at which an area holds no more than so many pixels, and its frame not too many."""
+    area_m = _as_shape(area_m)
+    least_m = np.sqrt(max(area_m.area / pixels, 10 * area_m.envelope.area / _MOST_PIXELS))
     return float(_ROUND_RESOLUTIONS_M[np.searchsorted(_ROUND_RESOLUTIONS_M[:-1], least_m)])
 
 
-def _ring_area_m2(ring_m: Floats) -> float:
-    east_m, north_m = (ring_m - ring_m[0]).T
-    return float(abs(east_m @ np.roll(north_m, 1) - north_m @ np.roll(east_m, 1)) / 2)
+def read_area(path: Path) -> tuple[Plane, shapely.Geometry]:
+    """The union of the polygons in a GIS file, in metres on the plane that suits them."""
+    polygons = _read_polygons(path)
+    plane = Plane(*shapely.get_coordinates(polygons).T[::-1])
+    polygons_m = shapely.transform(polygons, lambda lon_lat: plane.metres(lon_lat[:, 1], lon_lat[:, 0]))
+    # Outlines that are drawn by hand often cross themselves.
+    return plane, shapely.union_all(shapely.make_valid(polygons_m, method="structure", keep_collapsed=False))
+
+
+def _read_polygons(path: Path) -> list[shapely.Polygon]:
+    """Closed lines stand in for polygons in a file that has none."""
+    parts = shapely.get_parts(shapely.get_parts(np.concatenate([layer.geometries for layer in read_vector(path)])))
+    polygons = [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+    polygons = polygons or list(shapely.polygonize(parts).geoms)
+    if not polygons:
+        raise CalibError(f"{path} holds no polygon and no closed line. Draw the boundary as a polygon.")
+    if not (np.abs(shapely.get_coordinates(polygons)) <= [360, 90]).all():
+        raise CalibError(
+            f"{path} has coordinates that are not longitude and latitude. Save it with its CRS, or in WGS-84 "
+            "(EPSG:4326) with longitude first."
+        )
+    return polygons
+
+
+def _as_shape(area_m: shapely.Geometry | list[Polygon]) -> shapely.Geometry:
+    if isinstance(area_m, list):
+        return shapely.MultiPolygon([(rings[0], rings[1:]) for rings in area_m])
+    return area_m
 
 
 def read_boundary(path: Path) -> list[Polygon]:
-    """All polygons of a GeoJSON file, in longitude and latitude."""
-    try:
-        polygons = [[floats([at[:2] for at in ring]) for ring in rings] for rings in _polygons(_read_json(path))]
-    except CalibError:
-        raise
-    except (TypeError, ValueError, KeyError, AttributeError, RecursionError, OverflowError):
-        raise CalibError(f"{path} is not valid GeoJSON. {_BOUNDARY_REMEDY}") from None
-    rings = [ring for polygon in polygons for ring in polygon]
-    if not rings or any(ring.ndim != 2 or len(ring) < 3 or ring.shape[1] != 2 for ring in rings):
-        raise CalibError(f"{path} holds no polygon, or one with fewer than three corners. {_BOUNDARY_REMEDY}")
-    if not (np.abs(np.vstack(rings)) <= [180, 90]).all():
-        raise CalibError(f"{path} has coordinates that are not longitude and latitude. {_BOUNDARY_REMEDY}")
-    return [[np.vstack([ring, ring[:1]]) for ring in polygon] for polygon in polygons if polygon]
-
-
-def _read_json(path: Path) -> Any:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise CalibError(f"Cannot read the boundary {path}: {error.strerror}.") from error
-    # Names in a legacy encoding do no harm, as only the geometry is read.
-    return json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
-
-
-def _polygons(item: Any) -> Iterator[Any]:
-    if item.get("type") == "Polygon":
-        yield item["coordinates"]
-    elif item.get("type") == "MultiPolygon":
-        yield from item["coordinates"]
-    for part in (*item.get("features", ()), *item.get("geometries", ()), item.get("geometry")):
-        if part:
-            yield from _polygons(part)
+    """All polygons of a GIS file, as rings of longitude and latitude."""
+    return [[floats(ring.coords) for ring in shapely.get_rings(polygon)] for polygon in _read_polygons(path)]
