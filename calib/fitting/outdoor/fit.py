@@ -78,6 +78,11 @@ def fit_outdoor(measured: Places, base: ParameterSet, settings: Settings) -> Out
     return replace(fitted(form, trusted), candidates=candidates, audit=audit)
 
 
+def audit_places(measured: Places, base: ParameterSet, settings: Settings) -> Audit | None:
+    """The site audit alone."""
+    return fit_outdoor(measured, base, settings).audit
+
+
 def _audit(places: pd.DataFrame, outdoor: Outdoor, base: ParameterSet) -> Audit:
     bands = outdoor.bands
     evidence = places.assign(

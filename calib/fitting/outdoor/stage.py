@@ -8,11 +8,12 @@ from calib.core.campaign import Campaign
 from calib.fitting.local.fit import fit_local, shadowing_map
 from calib.fitting.outdoor import advice
 from calib.fitting.outdoor.errors import place_evidence
-from calib.fitting.outdoor.fit import OutdoorFit, fit_outdoor
+from calib.fitting.outdoor.fit import OutdoorFit, audit_places, fit_outdoor
 from calib.fitting.outdoor.places import build_places, outdoor_rows
 from calib.fitting.outdoor.validation import validate
 from calib.fitting.shortfall import with_shortfall
 from calib.geodata.surroundings import Surroundings
+from calib.parameters.schema.audit import Audit
 from calib.parameters.schema.root import ParameterSet
 from calib.settings.campaign import Settings
 
@@ -28,6 +29,14 @@ class OutdoorStage:
     def with_map(self, parameters: ParameterSet) -> ParameterSet:
         """Attach the local layer's residuals, which must be taken after MR has moved the portable layer."""
         return parameters.with_shadowing_map(shadowing_map(self.fit, parameters)) if parameters.local else parameters
+
+
+def audit_outdoor(
+    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
+) -> Audit | None:
+    """Audit the site table against the drive tests, without the rest of the fit."""
+    rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
+    return audit_places(build_places(rows, base, campaign.ledger, settings, surroundings), base, settings)
 
 
 def calibrate_outdoor(

@@ -32,9 +32,11 @@ class DataRange(Record):
     cells: int
     sites: int
     best_server: bool
-    """Only the strongest cell was logged at each place, so the model already holds the gain of choosing it."""
+    """Only the serving cell was logged at each place."""
+    selection_corrected: bool = False
+    """The fit allowed for the log's holding only the stronger cells. Format version 1 never did."""
     shortfall_db: float = Field(0.0, ge=0)
-    """For a log of serving cells: how far their median level lay below that of the band's strongest cell."""
+    """Format version 1 only: how far the serving cells' median level lay below that of the band's strongest cell."""
     any_band_shortfall_db: float = Field(0.0, ge=0)
     """The same against the strongest cell of any measured band."""
 
@@ -66,12 +68,14 @@ class BandModel(Record):
     """The fitted curve at 1 km, for the typical carrier and mast."""
     slope_db: Estimate
     """Its growth over a decade of distance within the measured range."""
+    slope_source: Literal["data", "prior"] = "data"
+    """prior: the data could not tell the slope, so it is held near the textbook's, with a wide interval."""
     sigma_db: Estimate
     """Standard deviation of local means about the median."""
     correlation_distance_m: float | None = Field(None, gt=0)
     """The separation at which shadowing's correlation has fallen to 1/e."""
     site_correlation: float | None = Field(None, ge=-1, le=1)
-    """Between the shadowing of two sites at one place; known only from logs that list several."""
+    """Between the shadowing of two sites at one place; null where the log cannot tell it."""
     uncertainty: LineUncertainty | None = None
     """Null for a textbook model."""
     data: DataRange | None = None
@@ -89,8 +93,16 @@ class BandModel(Record):
 
     @property
     def holds_selection_gain(self) -> bool:
-        """Whether the curve is that of the cell that serves, and so already holds the gain of choosing it."""
-        return self.data is not None and self.data.best_server
+        """Whether the curve is that of the cell that serves, as format version 1 fitted it to serving cells."""
+        return self.data is not None and self.data.best_server and not self.data.selection_corrected
+
+    @property
+    def slope_at_bound(self) -> bool:
+        """Whether the slope stopped at the edge of its physical range. Only format version 1 stored such a slope."""
+        terms = MODELS[self.model].terms
+        return any(
+            terms[name].role == "distance" and item.status == "at_limit" for name, item in self.coefficients.items()
+        )
 
     @property
     def values(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from calib.core.findings import Finding
 from calib.core.record import Record
 from calib.geodata.pattern import Pattern
 from calib.parameters.schema.audit import Audit
+from calib.parameters.schema.checks import Checks
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.local import Local
 from calib.parameters.schema.mr import MrSummary
@@ -44,6 +45,8 @@ class ParameterSet(Record):
     local: Local | None = None
     validation: Validation | None = None
     audit: Audit | None = None
+    checks: Checks | None = None
+    """Whether the campaign agrees with itself and with physics."""
     notes: list[Finding] = []
     """Assumptions, warnings, and what to measure next."""
     inputs: list[InputFile] = []
