@@ -21,7 +21,7 @@ from calib.settings.fit import FitSettings
 from calib.settings.indoor import IndoorSettings
 from calib.settings.modem import ModemSettings
 from calib.settings.mr import MrSettings
-from calib.settings.plan import PlanSettings
+from calib.settings.plan import SHARED_KEYS, PlanSettings
 from calib.settings.radio import RadioSettings
 from calib.settings.report import ReportSettings
 from calib.settings.tables import TableSettings
@@ -74,6 +74,15 @@ class Settings(Record):
         for table, changes in tables.items():
             values[table] = {**values.get(table, {}), **changes}
         return self._checked(values, "Setting ")
+
+    def merged_plan(self) -> PlanSettings:
+        """The [plan] table, over the keys that it shares with other tables."""
+        values: dict[str, Any] = {}
+        for table, keys in SHARED_KEYS.items():
+            values |= getattr(self, table).model_dump(include=set(keys.model_fields), exclude_unset=True)
+        if self.plan.spacing_m or self.plan.radius_m:  # either one replaces the other
+            values |= {"spacing_m": None, "radius_m": None}
+        return self._checked({"plan": values | self.plan.model_dump(exclude_unset=True)}, "Setting ").plan
 
     @classmethod
     def _checked(cls, values: Mapping[str, Any], where: str) -> Self:
