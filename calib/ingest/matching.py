@@ -1,14 +1,15 @@
-"""SiteFault each sample's cell in the site table."""
+"""Finding each sample's cell in the site table."""
 
 import pandas as pd
 
+from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.geodata.cells import das_ids, without_das
+from calib.ingest.buildings import separate_buildings
 from calib.ingest.identifiers import CELLS_PER_ENODEB, are_hexadecimal, parse_eci
-from calib.ingest.mismatch import commonest, nothing_matches, positions_disagree
-from calib.ingest.namesakes import part_namesakes
 from calib.ingest.nearest import by_pci, likeliest
+from calib.ingest.tabular.table import shown
 from calib.ingest.tabular.values import by_value
 from calib.prediction.links import carrier_mhz
 from calib.propagation.geometry import distance_and_bearing
@@ -17,6 +18,7 @@ FARTHEST_CELL_M = 100_000.0
 _SURELY_NEAR_DEG = 0.5
 _NOTABLE_SHARE = 0.05
 _OF_A_CELL = ["cell_id", "pci", "earfcn", "freq_mhz", "rs_power_dbm"]
+_SAME_AREA_DEG = 1.0
 
 
 def match_ids(ids: pd.Series, sites: pd.DataFrame) -> pd.Series:
@@ -42,7 +44,7 @@ def find_cells(rows: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
 
 def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> tuple[pd.DataFrame, list[Finding]]:
     """Give the samples the site table's ids, and set aside those that are of no use without one."""
-    samples, notes = part_namesakes(samples.reset_index(drop=True))
+    samples, notes = separate_buildings(samples.reset_index(drop=True))
     samples = _with_cells_of_buildings(samples, sites)
     if sites.empty or samples.empty:
         return samples, notes
@@ -55,7 +57,7 @@ def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> t
     # A row with a distance of its own, or in a building, has its use without a cell.
     needs_cell = samples.distance_m.isna() & samples.building_id.isna() & (samples.placement == "outdoor")
     if cells.isna().all() and (needs_cell & ~samples.lost & (samples.origin == "test")).any():
-        raise nothing_matches(samples[needs_cell], sites)
+        raise _nothing_matches(samples[needs_cell], sites)
     for_lost = _cells_for_lost(samples[by_place & samples.lost], cells[~samples.lost].groupby(samples.file), sites)
     cells = cells.fillna(for_lost)
     too_far = _too_far(samples, cells, sites)
@@ -134,7 +136,7 @@ def _too_far(samples: pd.DataFrame, cells: pd.Series, sites: pd.DataFrame) -> pd
         shares = too_far[apart_deg.notna()].groupby(samples.file).mean()
         if shares.max() > 0.9:
             astray = too_far & (samples.file == shares.idxmax())
-            raise positions_disagree(samples[astray], masts[astray])
+            raise _positions_disagree(samples[astray], masts[astray])
     return too_far
 
 
@@ -164,4 +166,52 @@ def _unmatched_warning(samples: pd.DataFrame, unmatched: pd.Series) -> list[Find
         return []
     rows = samples[unmatched]
     names = rows.cell_id.fillna("PCI " + rows.pci.astype("Int64").astype("str")).fillna("-")
-    return [finding("match_unmatched", share=unmatched.mean(), cells=commonest(names))]
+    return [finding("match_unmatched", share=unmatched.mean(), cells=_commonest(names))]
+
+
+def _commonest(ids: pd.Series) -> str:
+    """The first few ids, for a message."""
+    return ", ".join(map(shown, ids.value_counts().index[:3]))
+
+
+def _positions_disagree(rows: pd.DataFrame, masts: pd.DataFrame) -> CalibError:
+    """The rows lie far from their masts."""
+    lat, lon, mast_lat, mast_lon = (table[axis].median() for table in (rows, masts) for axis in ("lat", "lon"))
+    cause = (
+        f"{rows.file.iloc[0]} lies near latitude {lat:.3f}, longitude {lon:.3f}, "
+        f"but the site table puts its cells near {mast_lat:.3f}, {mast_lon:.3f}"
+    )
+    if max(abs(lon - mast_lat), abs(lat - mast_lon)) < _SAME_AREA_DEG:
+        return CalibError(
+            f"{cause}: latitude and longitude are swapped in one of them. Exchange the two headers there, or give "
+            "--column lat=HEADER --column lon=HEADER for the log, or --site-column likewise for the site table."
+        )
+    return CalibError(f"{cause}. Check that the site table is this area's, and check --crs and --site-crs.")
+
+
+def _nothing_matches(samples: pd.DataFrame, sites: pd.DataFrame) -> CalibError:
+    """No row's cell was found."""
+    ids, pcis = samples.cell_id.dropna(), samples.pci.dropna()
+    nearest_deg = (sites.lat - samples.lat.median()).abs().add((sites.lon - samples.lon.median()).abs()).min()
+    if len(pcis) and nearest_deg > _SAME_AREA_DEG:
+        return _positions_disagree(samples, sites)
+    if len(ids):
+        return CalibError(
+            f"No cell of {samples.file[ids.index[0]]} is in the site table: it names {_commonest(ids)}, and the table "
+            f"has {_commonest(sites.cell_id)}. Check that the table is this network's, or name the id columns with "
+            "--column cell_id=HEADER and --site-column cell_id=HEADER. For hexadecimal ids add --unit cell_id=hex."
+        )
+    if pcis.empty:
+        return CalibError(
+            f"{samples.file.iloc[0]} does not say which cell each row measured. Name the column with "
+            "--column cell_id=HEADER or --column pci=HEADER, or give a site table of the one site measured."
+        )
+    if sites.pci.isna().all():
+        return CalibError(
+            f"{samples.file[pcis.index[0]]} names cells only by PCI, and the site table has none. "
+            "Add that column, or name it with --site-column pci=HEADER."
+        )
+    return CalibError(
+        f"No cell near the rows of {samples.file[pcis.index[0]]} has their channel and PCI "
+        f"({_commonest(pcis.astype(int).astype('str'))}). Check that the site table is this network's and up to date."
+    )

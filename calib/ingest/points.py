@@ -10,14 +10,12 @@ from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.findings import Finding, finding
 from calib.ingest.matching import find_cells
 from calib.ingest.tabular.dialects import find_dialect
-from calib.ingest.tabular.headers import key_of
+from calib.ingest.tabular.headers import key_of, log_vocabulary
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.places import read_places
 from calib.ingest.tabular.positions import POSITION_FIELDS
-from calib.ingest.tabular.remarks import notes_on
-from calib.ingest.tabular.table import Table
+from calib.ingest.tabular.table import Table, notes_on
 from calib.ingest.tabular.values import cleaned, holds, plain_numbers
-from calib.ingest.tabular.vocabularies import log_vocabulary
 from calib.settings.campaign import Settings
 
 _PERSONAL = re.compile(r"imsi|imei|msisdn|iccid|tmsi|s1apid|deviceserial|missionid|phonenumber|手机号|电话")

@@ -13,7 +13,7 @@ from calib.core.tables import write_table
 from calib.geodata.cells import without_das
 from calib.ingest.nearest import in_space_m
 from calib.ingest.sites import read_sites, site_files
-from calib.ingest.tabular.faults import some_cells, that_apply
+from calib.ingest.tabular.cells import some_cells, that_apply
 from calib.prediction.links import carrier_mhz
 from calib.propagation.bands import earfcn_to_mhz
 from calib.settings.campaign import Settings

@@ -11,24 +11,19 @@ from calib.core.errors import CalibError
 from calib.core.files import InputFile, fingerprint
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.ingest.tabular.cells import read_cells
-from calib.ingest.tabular.dialect import PLAIN, Dialect
-from calib.ingest.tabular.faults import some_cells, that_apply
-from calib.ingest.tabular.headers import find_header
+from calib.ingest.tabular.cells import read_cells, some_cells, that_apply
+from calib.ingest.tabular.dialects import ATOLL, SITE_DIALECTS, find_dialect
+from calib.ingest.tabular.headers import site_vocabulary
 from calib.ingest.tabular.linked import Roles
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.positions import POSITION_FIELDS
-from calib.ingest.tabular.remarks import notes_on
-from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies, set_furniture_aside
+from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies, set_non_data_aside
 from calib.ingest.tabular.sheet import Sheet
-from calib.ingest.tabular.table import Table
-from calib.ingest.tabular.vocabularies import site_vocabulary
+from calib.ingest.tabular.table import Table, notes_on
 from calib.propagation.geometry import distance_and_bearing
 from calib.settings.campaign import Settings
 
 _SAME_PLACE_M = 100.0
-_ATOLL = Dialect("Atoll", "Transmitter", {"cell_id": "Transmitter"})
-_GNETTRACK = Dialect("G-NetTrack cell file", "NODE", {"enodeb_id": "NODE", "pci": "PSC"})
 
 
 @dataclass(frozen=True)
@@ -68,7 +63,9 @@ def read_site_files(files: Sequence[tuple[str, bytes]], settings: Settings) -> S
 def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
     """Read a site table from the sheets of files, layers of a GIS file, or DataFrames."""
     vocabulary = site_vocabulary(settings.tables)
-    tables = [Table(sheet, vocabulary, settings.tables, _dialect(sheet)) for sheet in sheets]
+    tables = [
+        Table(sheet, vocabulary, settings.tables, find_dialect(sheet.header.names, SITE_DIALECTS)) for sheet in sheets
+    ]
     roles = Roles.of(tables)
     if not roles.cells:
         raise _refusal(max(tables, key=lambda table: len(table.rivals)))
@@ -84,12 +81,8 @@ def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
     return SiteTable(sites, notes + repeats, [table.account for table in tables])
 
 
-def _dialect(sheet: Sheet) -> Dialect:
-    return next((own for own in (_ATOLL, _GNETTRACK) if find_header(own.marks, sheet.header.names) is not None), PLAIN)
-
-
 def _refusal(table: Table) -> CalibError:
-    if table.dialect is _ATOLL:
+    if table.dialect is ATOLL:
         return table.fault(
             "Atoll's transmitters have no coordinates. Put this file and the export of the Sites table in one folder "
             "or workbook, and give that."
@@ -107,7 +100,7 @@ def _no_cells(table: Table) -> CalibError:
 
 
 def _usable_cells(table: Table, roles: Roles) -> pd.DataFrame:
-    set_furniture_aside(table, next(filter(table.has, (*POSITION_FIELDS, "site_id", "enodeb_id"))))
+    set_non_data_aside(table, next(filter(table.has, (*POSITION_FIELDS, "site_id", "enodeb_id"))))
     is_other = other_technologies(table)
     if not is_other.all():  # NB-IoT is often added to the masts of a GSM network
         table.set_aside(is_other, OTHER_TECHNOLOGY)

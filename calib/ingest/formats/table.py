@@ -10,15 +10,14 @@ from calib.core.findings import finding
 from calib.ingest.decoding import head_text, is_text
 from calib.ingest.reader import DamagedError, NotALogError, Reading, SiteTableError, Source
 from calib.ingest.tabular.dialects import find_dialect
+from calib.ingest.tabular.headers import log_vocabulary, site_vocabulary
 from calib.ingest.tabular.levels import LEVEL_FIELDS
 from calib.ingest.tabular.linked import CELL_NAMES, SITE_NAMES
 from calib.ingest.tabular.loading import is_markup, load_sheets
 from calib.ingest.tabular.positions import POSITION_FIELDS
-from calib.ingest.tabular.remarks import notes_on
 from calib.ingest.tabular.samples import read_samples
 from calib.ingest.tabular.sheet import Sheet
-from calib.ingest.tabular.table import Table, shown
-from calib.ingest.tabular.vocabularies import log_vocabulary, site_vocabulary
+from calib.ingest.tabular.table import Table, notes_on, shown
 from calib.ingest.tabular.workbooks import is_parquet, is_workbook
 from calib.settings.campaign import Settings
 

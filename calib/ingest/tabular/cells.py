@@ -3,16 +3,16 @@
 import re
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from calib.core.findings import finding
+from calib.core.findings import Finding, finding
 from calib.ingest.identifiers import CELLS_PER_ENODEB, parse_eci
 from calib.ingest.tabular.channels import read_channels
-from calib.ingest.tabular.faults import some_cells, that_apply
+from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.identity import read_cell_ids, read_ids, read_site_ids
 from calib.ingest.tabular.positions import read_positions
-from calib.ingest.tabular.power import read_rs_power_dbm
-from calib.ingest.tabular.table import Table
+from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import by_value, matches, plain, truth
 
 _NUMBERS = ("pci", "height_m", "ground_m", "beamwidth_deg", "gain_dbi", "cable_loss_db")
@@ -20,6 +20,13 @@ _DAS = re.compile(r"室分|室内|indoor|\bi?das\b|\bibs\b|in-?building|pico|fem
 _MACRO = re.compile(r"室外|宏|微|outdoor|macro|micro")
 _OMNI = re.compile(r"全向|omni")
 _TILT_TOLERANCE_DEG = 0.51
+_SHOWN_CELLS = 3
+# Resource blocks by bandwidth in MHz: 3GPP TS 36.101 table 5.6-1, and one for NB-IoT.
+_PRBS = {0.18: 1, 0.2: 1, 1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
+_SUBCARRIERS_PER_PRB = 12
+_HIGHEST_RS_POWER_DBM = 40.0
+_LOWEST_MACRO_TOTAL_DBM = 33.0
+_NB_IOT = re.compile("nb")
 
 
 def read_cells(table: Table) -> pd.DataFrame:
@@ -32,7 +39,7 @@ def read_cells(table: Table) -> pd.DataFrame:
     cells["antenna"], cells["area_type"] = table.text("antenna"), table.text("area_type")
     cells["indoor"] = by_value(table.text("indoor"), _is_das, "boolean")
     cells["mech_tilt_deg"], cells["elec_tilt_deg"] = _tilts_deg(table, cells.cell_id)
-    cells["rs_power_dbm"] = read_rs_power_dbm(table, cells.cell_id)
+    cells["rs_power_dbm"] = _rs_power_dbm(table, cells.cell_id)
     _add_direction(table, cells)
     if table.has("eci") and table.has("enodeb_id"):
         _check_ecis(table, cells.cell_id)
@@ -85,3 +92,54 @@ def _check_ecis(table: Table, ids: pd.Series) -> None:
     for hexadecimal in (False, True):
         at_odds &= used != by_value(written, partial(parse_eci, hexadecimal=hexadecimal), "float64")
     table.notes += that_apply(finding("site_eci", **some_cells(ids[at_odds])))
+
+
+def some_cells(ids: pd.Series) -> dict[str, object]:
+    """The values of such a note: how many `cells`, and the `first` few."""
+    first = ", ".join(shown(text) for text in ids.dropna().unique()[:_SHOWN_CELLS])
+    return {"cells": len(ids), "first": first + (", ..." if len(ids) > _SHOWN_CELLS else "")}
+
+
+def that_apply(*notes: Finding) -> list[Finding]:
+    """The notes that are about at least one cell."""
+    return [item for item in notes if item.values["cells"]]
+
+
+def _rs_power_dbm(table: Table, ids: pd.Series) -> pd.Series:
+    """As given, or else the total power spread evenly over the subcarriers."""
+    given_dbm = table.checked_numbers("rs_power_dbm")
+    table.notes += that_apply(
+        finding("site_power_high", limit=_HIGHEST_RS_POWER_DBM, **some_cells(ids[given_dbm > _HIGHEST_RS_POWER_DBM]))
+    )
+    if not table.has("total_power_dbm") or not given_dbm.hasnans:
+        return given_dbm
+    total_dbm = table.checked_numbers("total_power_dbm").where(given_dbm.isna())
+    return given_dbm.fillna(total_dbm if _is_per_element(table, total_dbm) else _spread_dbm(table, ids, total_dbm))
+
+
+def _is_per_element(table: Table, power_dbm: pd.Series) -> bool:
+    """Huawei tables put the reference signal's power, in tenths, under the header for a cell's power."""
+    is_huawei = key_of(table.header("total_power_dbm")) == "小区功率01毫瓦分贝"
+    is_mapped = "total_power_dbm" in table.vocabulary.columns
+    return bool(is_huawei and not is_mapped and power_dbm.median() < _LOWEST_MACRO_TOTAL_DBM)
+
+
+def _spread_dbm(table: Table, ids: pd.Series, total_dbm: pd.Series) -> pd.Series:
+    # 40 is as likely in watts as in dBm, and they are 6 dB apart.
+    unitless = total_dbm.notna() & table.text("total_power_dbm").str.contains(r"\d$")
+    unitless &= table.unit("total_power_dbm") is None
+    total_dbm, prbs = total_dbm.mask(unitless), _prbs(table)
+    spread_dbm = (total_dbm - 10 * np.log10(_SUBCARRIERS_PER_PRB * prbs)).round(2)
+    table.notes += that_apply(
+        finding("site_power_unit", **some_cells(ids[unitless])),
+        finding("site_no_bandwidth", **some_cells(ids[total_dbm.notna() & prbs.isna()])),
+        finding("site_power_spread", **some_cells(ids[spread_dbm.notna()])),
+    )
+    return spread_dbm
+
+
+def _prbs(table: Table) -> pd.Series:
+    prbs = table.checked_numbers("prbs").fillna(table.numbers("bandwidth_mhz").round(2).map(_PRBS))
+    prbs = prbs.mask(prbs.isna() & matches(table.text("technology"), _NB_IOT), 1)
+    given_mhz = table.settings.bandwidth_mhz
+    return prbs if given_mhz is None else prbs.fillna(_PRBS.get(given_mhz, round(5 * given_mhz)))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from calib.core.findings import finding
 from calib.core.placement import INDOOR_PLACEMENTS, PLACEMENTS
-from calib.ingest.tabular.dialect import PLAIN
+from calib.ingest.tabular.dialects import PLAIN
 from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import by_value, cleaned, matches, plain

@@ -7,9 +7,9 @@ from calib.ingest.tabular.channels import read_channels
 from calib.ingest.tabular.identity import read_cell_ids, read_ids
 from calib.ingest.tabular.indoor import add_indoor_columns
 from calib.ingest.tabular.positions import read_positions
+from calib.ingest.tabular.recognition import adopt_indoor_columns
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.times import read_times
-from calib.ingest.tabular.unnamed import adopt_indoor_columns
 from calib.ingest.tabular.values import holds
 from calib.propagation.geometry import distance_and_bearing
 

@@ -8,11 +8,11 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from calib.core.findings import finding
-from calib.ingest.tabular.datums import Position, bd09_to_wgs84, gcj02_to_wgs84
 from calib.ingest.tabular.headers import LOOSE
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import by_value, plain
 from calib.propagation.arrays import Bools, Floats
+from calib.propagation.datums import Position, bd09_to_wgs84, gcj02_to_wgs84
 
 POSITION_FIELDS = ("lat", "lat_lon", "lon_lat")
 _NO_FIX = (-1, 999, -999, 9999, -9999, 2**31 - 1)

@@ -9,19 +9,22 @@ from calib.ingest.tabular.indoor import on_roofs
 from calib.ingest.tabular.levels import LEVEL_FIELDS, NO_SERVICE, impossible_levels, level_field, read_levels
 from calib.ingest.tabular.neighbours import further_readings
 from calib.ingest.tabular.places import read_places
-from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies, set_furniture_aside
+from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies, set_non_data_aside
 from calib.ingest.tabular.table import Table
+from calib.ingest.tabular.times import time_to_nearest
 from calib.ingest.tabular.values import matches
 
 WORST_ACCURACY_M = 100.0
 _HELD_FOR = pd.Timedelta(seconds=2)
 _CELL = ["cell_id", "pci", "earfcn", "freq_mhz"]
 _NOTABLE_SHARE = 0.2
+_MOMENT = pd.Timedelta(seconds=10)
+_GOOD_DBM = -110.0
 
 
 def read_samples(table: Table) -> pd.DataFrame:
     """The usable readings in `SAMPLE_COLUMNS`. All other rows go to the table's account."""
-    set_furniture_aside(table, level_field(table))
+    set_non_data_aside(table, level_field(table))
     table.set_aside(other_technologies(table), OTHER_TECHNOLOGY)
     rows = read_places(table).join(read_levels(table))
     rows["sinr_db"], rows["npi_dbm"] = table.numbers("sinr_db"), table.checked_numbers("npi_dbm")
@@ -31,8 +34,8 @@ def read_samples(table: Table) -> pd.DataFrame:
     if table.dialect.per_message:
         _fill_unchanged(table, rows)
         _set_repeats_aside(table, rows)
-    if table.dialect.screen:
-        table.dialect.screen(table, rows)
+    if table.dialect.android:
+        _set_stale_states_aside(table, rows)
     table.set_aside(on_roofs(table), finding("table_roof"))
     reason = finding("table_poor_fix", metres=WORST_ACCURACY_M)
     table.set_aside((table.numbers("accuracy_m") > WORST_ACCURACY_M) & rows.building_id.isna(), reason)
@@ -81,6 +84,14 @@ def _set_repeats_aside(table: Table, rows: pd.DataFrame) -> None:
     repeats = reading.assign(device=table.text("device")).duplicated() & rows.time.notna()
     reason = finding("table_repeat")
     table.set_aside(repeats & (rows.rsrp_dbm.notna() | rows.lost), reason)
+
+
+def _set_stale_states_aside(table: Table, rows: pd.DataFrame) -> None:
+    """Android reports no coverage for a moment as the phone changes cell, even where the signal is good."""
+    table.set_aside(table.text("technology").isna() & rows.rsrp_dbm.notna(), finding("table_no_technology"))
+    table.set_aside(
+        rows.lost & (time_to_nearest(rows.time, rows.rsrp_dbm >= _GOOD_DBM) <= _MOMENT), finding("table_flicker")
+    )
 
 
 def _set_unread_aside(table: Table, rows: pd.DataFrame) -> None:

@@ -19,7 +19,7 @@ _COMMENT = rf"(?i)^\s*(?:#\s|#\pL\pL.* |//|(?:{_FOOTERS})\s*[:：])"
 _MOST_WORDS = 1000
 
 
-def set_furniture_aside(table: Table, field: str) -> None:
+def set_non_data_aside(table: Table, field: str) -> None:
     """Set aside comments, totals, and the header where it stands again, as known by a name in `field`'s column."""
     is_summary = holds(table.cells[0], f"{_COMMENT}|{_TOTAL}")
     for label in filter(table.has, ("building_id", "floor", "spot")):

@@ -55,6 +55,12 @@ def read_times(table: Table) -> pd.Series:
     return times.astype("datetime64[ms]")
 
 
+def time_to_nearest(times: pd.Series, chosen: pd.Series) -> pd.Series:
+    """How far in time each row is from the nearer of the chosen rows before and after it."""
+    at = times.where(chosen)
+    return pd.concat([(times - at.ffill()).abs(), (at.bfill() - times).abs()], axis="columns").min(axis="columns")
+
+
 def _iso_times(text: pd.Series) -> pd.Series | None:
     for zone in (None, "UTC"):
         try:

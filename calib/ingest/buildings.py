@@ -7,15 +7,15 @@ from calib.ingest.batch.names import some
 from calib.propagation.geometry import distance_and_bearing
 
 WIDEST_BUILDING_M = 500.0
-_MOST_NAMESAKES = 100
+_MOST_OF_ONE_NAME = 100
 
 
-def part_namesakes(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """Number the buildings of one name that stand apart, lest the street of one be the reference for another."""
+def separate_buildings(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Number the buildings of one name that stand apart, so that each has its own outdoor reference."""
     spots = samples.loc[samples.building_id.notna(), ["building_id", "file", "lat", "lon"]]
     places = spots.dropna(subset=["lat", "lon"])
     number = pd.Series(index=spots.index, dtype="float64")
-    for turn in range(1, _MOST_NAMESAKES + 1):
+    for turn in range(1, _MOST_OF_ONE_NAME + 1):
         if places.empty:
             break
         first = places.groupby("building_id")[["lat", "lon"]].transform("first")

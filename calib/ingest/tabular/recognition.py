@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from calib.core.findings import finding
-from calib.ingest.tabular.dialect import PLAIN
+from calib.ingest.tabular.dialects import PLAIN
 from calib.ingest.tabular.headers import key_of
 from calib.ingest.tabular.indoor import INDOOR_FLAGS, floor_number, named_placement
 from calib.ingest.tabular.table import Table
