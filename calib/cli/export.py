@@ -9,7 +9,7 @@ import typer
 from calib.cli.flags import JsonFlag, with_settings
 from calib.cli.planning import OptionalParams
 from calib.cli.terminal import say, show_json, show_notes, show_table
-from calib.core.files import refuse_overwrite, staged_folder
+from calib.core.files import staged_folder
 from calib.core.findings import finding
 from calib.settings.campaign import Settings
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_GEOJSON, _KML = "samples.geojson", "samples.kml"
 _OutFlag = Annotated[
     Path | None,
     typer.Option(
@@ -43,19 +44,20 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
 
     Example: calib export results --out for-atoll
     """
-    from calib.export.tables import export_parameters, write_export
+    from calib.export.tables import WORKBOOK, export_parameters, write_export
     from calib.planning.basis import Basis
-    from calib.workflow.results import load_results
+    from calib.workflow.results import load_results, saved_files
 
     calibration = load_results(params) if params else None
     result = export_parameters(calibration.parameters if calibration else Basis.of(None, settings).parameters)
     home = params or Path("reports")
     out = out or (home.parent if home.is_file() else home) / "export"
-    with staged_folder(out) as stage:
+    inputs = [*saved_files(home), *calibration.parameters.inputs] if calibration else []
+    stale = [_GEOJSON, _KML] if (out / WORKBOOK).exists() else []
+    with staged_folder(out, inputs=inputs, stale=stale) as stage:
         write_export(result, stage)
         has_places = calibration is not None and _write_places(calibration.evidence.places, stage)
         written = sorted(path.name for path in stage.iterdir())
-        refuse_overwrite([out / name for name in written], [params])
     if as_json:
         show_json(result)
     else:
@@ -90,8 +92,8 @@ def _write_places(places: "pd.DataFrame", folder: Path) -> bool:
 
     places = located(places)
     if len(places):
-        write_geojson(places, folder / "samples.geojson")
-        write_kml(places, folder / "samples.kml")
+        write_geojson(places, folder / _GEOJSON)
+        write_kml(places, folder / _KML)
     return bool(len(places))
 
 

@@ -106,7 +106,8 @@ def sidecars(names: Iterable[str]) -> dict[str, list[str]]:
         if lower[-4:] in _SEVERAL_FILES:
             _, needed, optional = _SEVERAL_FILES[lower[-4:]]
             others = [by_lower[lower[:-4] + end] for end in (*needed, *optional) if lower[:-4] + end in by_lower]
-            if others:
+            # Text with tabs is called .tab too, and a .dat beside it is then another log.
+            if others and (not lower.endswith(".tab") or lower[:-4] + ".map" in by_lower):
                 found[name] = others
     return found
 

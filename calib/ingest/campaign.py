@@ -1,5 +1,10 @@
 """From files, folders and archives to a campaign."""
 
+import itertools
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from calib.core.campaign import Campaign
@@ -7,15 +12,19 @@ from calib.core.columns import MR_COUNT_COLUMNS
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.core.progress import Progress, silent
+from calib.ingest.batch.archives import Member, unpack
 from calib.ingest.batch.checkpoint import Checkpoint
-from calib.ingest.batch.discovery import list_inputs
+from calib.ingest.batch.discovery import InputPath, Listing, list_inputs
+from calib.ingest.batch.limits import MEGABYTE, UnpackLimit
+from calib.ingest.batch.merging import merge_equal
 from calib.ingest.batch.names import some
-from calib.ingest.batch.piles import merge_equal
-from calib.ingest.batch.run import read_files
-from calib.ingest.batch.site_tables import choose_site_table
-from calib.ingest.batch.summary import close_books, refuse_if_empty
+from calib.ingest.batch.summary import refuse_if_empty, to_campaign
+from calib.ingest.batch.tasks import open_input, split_into_tasks
+from calib.ingest.batch.totals import SiteTableFound, Totals
+from calib.ingest.batch.workers import run_tasks
 from calib.ingest.matching import match_cells, match_ids
-from calib.ingest.sites import read_sites
+from calib.ingest.omissions import omissions
+from calib.ingest.sites import SiteTable, read_site_files, read_sites
 from calib.ingest.track import place_on_track
 from calib.settings.campaign import Inputs, Settings
 
@@ -29,13 +38,17 @@ def read_campaign(
     a file that was named itself is whole but cannot be used as it is.
     """
     settings = (settings or Settings()).with_files(inputs, sites)
-    inputs, sites = settings.inputs, settings.sites
-    listing = list_inputs(inputs, [path for path in (sites, settings.radio.antennas) if path])
-    given = read_sites(sites, settings) if sites else None  # first, so that its faults do not wait for a long import
+    return read_listing(list_inputs(settings), settings, progress)
+
+
+def read_listing(listing: Listing, settings: Settings, progress: Progress) -> Campaign:
+    """Read the files that `list_inputs` found."""
+    # The site table comes first, so that its faults do not wait for a long import.
+    given = read_sites(settings.sites, settings) if settings.sites else None
     checkpoint = Checkpoint(listing.files, settings)
-    totals = read_files(listing.files, checkpoint, settings, progress)
-    campaign = close_books(totals, listing)
-    if site_table := choose_site_table(given, totals.books.site_tables, listing.files, settings):
+    totals = _read_files(listing.files, checkpoint, settings, progress)
+    campaign = to_campaign(totals, listing)
+    if site_table := _choose_site_table(given, totals.state.site_tables, listing.files, settings):
         campaign.sites = site_table.sites
         campaign.notes += site_table.notes
         campaign.inputs += site_table.inputs
@@ -46,16 +59,62 @@ def read_campaign(
         placed, track_notes = place_on_track(campaign.samples, totals.tables()["track"], settings)
         campaign.samples, match_notes = match_cells(placed, campaign.sites, campaign.ledger)
         campaign.notes += track_notes + match_notes
-    refuse_if_empty(campaign, some([str(path) for path in inputs]))
+    refuse_if_empty(campaign, some([str(path) for path in settings.inputs]))
     checkpoint.remove()  # only now, so that a wrong site table does not cost the reading
-    notes = campaign.notes + _idle_flags(campaign, settings)
+    notes = campaign.notes + omissions(campaign.ledger.files, campaign.samples) + _idle_flags(campaign, settings)
     campaign.notes = list({item.text: item for item in notes}.values())
     return campaign
 
 
+def _read_files(files: Sequence[InputPath], checkpoint: Checkpoint, settings: Settings, progress: Progress) -> Totals:
+    """Read and add up the files, from where an interrupted import of them stopped."""
+    earlier = checkpoint.load()
+    totals, title = (earlier, "Resuming (MB)") if earlier else (Totals(settings.batch.max_rows), "Reading (MB)")
+    offsets = [0, *itertools.accumulate(file.size_bytes for file in files)]
+    done = first = offsets[totals.state.next_position[0]]
+    total_mb = math.ceil(offsets[-1] / MEGABYTE)
+    progress(title, done // MEGABYTE, total_mb)
+    tasks = split_into_tasks(files, totals.state.next_position)
+    with closing(run_tasks(tasks, settings, lambda: (done - first) / max(offsets[-1] - first, 1))) as finished:
+        for task, results in finished:
+            totals.add(task, results)
+            checkpoint.save_if_due(totals)
+            done = offsets[task.position[0]] + task.bytes_into_file
+            progress(title, done // MEGABYTE, total_mb)
+    progress(title, total_mb, total_mb)
+    return totals
+
+
+def _choose_site_table(
+    given: SiteTable | None, found: Sequence[SiteTableFound], files: Sequence[InputPath], settings: Settings
+) -> SiteTable | None:
+    """The table that the user gave, or else the only one found. Either way its notes say what became of those found."""
+    if not found:
+        return given
+    names = some([table.name for table in found])
+    if given:
+        said = finding("site_table_unused", names=names)
+        return replace(given, notes=[said, *given.notes])
+    if len(found) > 1:
+        raise CalibError(f"The input holds several site tables ({names}). Choose one with --sites.")
+    table = read_site_files([(names, _content(files[found[0].file_number], names))], settings)
+    said = finding("site_table_found", name=names)
+    return replace(table, notes=[said, *table.notes])
+
+
+def _content(file: InputPath, name: str) -> bytes:
+    with open_input(file)[1] as stream:
+        for member in unpack(Member(file.name, stream), UnpackLimit(file.name, stream)):
+            if isinstance(member, Member) and member.name == name:
+                return member.stream.read()
+    raise CalibError(f"{name} changed while it was being read. Run the command again.")
+
+
 def _idle_flags(campaign: Campaign, settings: Settings) -> list[Finding]:
     given = settings.modem.model_dump(exclude_none=True, exclude={"utc_offset_h"})
-    if not given or any(account.format == "modem capture" for account in campaign.ledger.files):
+    sources = [source for account in campaign.ledger.files for source in account.columns.values()]
+    has_capture = any(account.format == "modem capture" for account in campaign.ledger.files)
+    if not given or has_capture or any(source.startswith("--") for source in sources):
         return []
     return [finding("spot_flags_idle", names=", ".join(given))]
 

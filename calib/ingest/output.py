@@ -13,9 +13,9 @@ from calib.core.ledger import FileAccount, SetAside
 from calib.core.progress import Progress, silent
 from calib.core.record import Record
 from calib.core.tables import write_table
-from calib.ingest.batch.bystanders import LEDGER_SUFFIX
 from calib.ingest.batch.discovery import list_inputs
-from calib.ingest.campaign import read_campaign
+from calib.ingest.batch.skipping import LEDGER_SUFFIX
+from calib.ingest.campaign import read_listing
 from calib.settings.campaign import Settings
 from calib.settings.radio import RadioSettings
 
@@ -49,9 +49,10 @@ def output_paths(out: Path) -> tuple[Path, Path, Path]:
 
 def import_files(settings: Settings, out: Path, progress: Progress = silent) -> ImportSummary:
     """Read a campaign. Write its samples to `out`, and the ledger and any MR counts beside it: all, or none."""
-    read = [file.path for file in list_inputs(settings.inputs, []).files]
-    refuse_overwrite(output_paths(out), [*read, settings.sites])
-    campaign = read_campaign(settings=settings, progress=progress)
+    settings = settings.with_files((), None)
+    listing = list_inputs(settings)
+    refuse_overwrite(output_paths(out), listing.paths)
+    campaign = read_listing(listing, settings, progress)
     campaign.samples = _filled(campaign.samples, campaign.sites, settings.radio)
     return _write(campaign, out)
 
@@ -83,7 +84,7 @@ def _write(campaign: Campaign, out: Path) -> ImportSummary:
         inputs=campaign.inputs,
     )
     simulated = any(item.code == "simulated_data" for item in campaign.notes)
-    with staged_folder(out.parent) as stage:
+    with staged_folder(out.parent, stale=[counts_path.name] if ledger_path.exists() else []) as stage:
         for name, table in tables.items():
             write_table(table.assign(simulated=True) if simulated else table, stage / name)
         (stage / ledger_path.name).write_text(json.dumps(summary.model_dump(mode="json"), indent=1) + "\n", "ascii")

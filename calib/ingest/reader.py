@@ -27,6 +27,10 @@ class NotALogError(CalibError):
     """A file holds nothing that looks like a measurement."""
 
 
+class MapError(NotALogError):
+    """A GIS file holds areas or lines with no levels, as a boundary does."""
+
+
 class DamagedError(CalibError):
     """A file is cut short, corrupt or over a limit, so no flag would make it readable."""
 

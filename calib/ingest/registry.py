@@ -2,12 +2,12 @@
 
 import re
 
-from calib.ingest.formats import gpx, histogram, modem, mr, nemo, table
+from calib.ingest.formats import gis, gpx, histogram, modem, mr, nemo, table
 from calib.ingest.reader import DamagedError, NotALogError, Reader, Reading, Source
 from calib.settings.campaign import Settings
 
 # The table reader takes any text, so it comes last.
-READERS: tuple[Reader, ...] = (mr, histogram, nemo, gpx, modem, table)
+READERS: tuple[Reader, ...] = (mr, histogram, gis, nemo, gpx, modem, table)
 _ANTENNA_PATTERN = re.compile(rb"^HORIZONTAL\s+360\s*$", re.MULTILINE)
 
 
@@ -20,5 +20,5 @@ def read_source(source: Source, settings: Settings) -> Reading:
     for reader in READERS:
         if reader.recognises(source.head):
             return reader.read(source, settings)
-    kind = "XML that is not MRO, MRS or GPX" if b"<" in source.head[:8] else "a binary file of an unknown format"
+    kind = "XML that is not MRO, MRS, KML or GPX" if b"<" in source.head[:8] else "a binary file of an unknown format"
     raise NotALogError(f"{source.name} is {kind}. Export the log as CSV or text from the tool that wrote it.")

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from calib.core.errors import CalibError
-from calib.core.files import fingerprint, staged_folder
+from calib.core.files import fingerprint, recover, staged_folder
 from calib.core.findings import finding
 from calib.parameters.schema.root import FORMAT_VERSION, ParameterSet
 
@@ -21,7 +21,7 @@ _REMEDY = "Restore it from a copy, or make it again with `calib fit`."
 def save_parameters(parameters: ParameterSet, folder: str | Path) -> Path:
     """Write parameters.json, its JSON Schema and the local layer's map into a folder. Return the first one's path."""
     folder = Path(folder)
-    with staged_folder(folder) as stage:
+    with staged_folder(folder, stale=stale_map(parameters, folder)) as stage:
         if parameters.local is not None and parameters.shadowing_map is not None:
             parameters.shadowing_map.to_parquet(stage / MAP_NAME, index=False, compression="zstd")
             local = parameters.local.model_copy(update={"map_sha256": fingerprint(stage / MAP_NAME).sha256})
@@ -33,11 +33,18 @@ def save_parameters(parameters: ParameterSet, folder: str | Path) -> Path:
     return folder / FILE_NAME
 
 
+def stale_map(parameters: ParameterSet, folder: Path) -> list[str]:
+    """The name of the map in a folder, unless it is the map of this parameter set."""
+    path, local = folder / MAP_NAME, parameters.local
+    return [] if local and path.is_file() and fingerprint(path).sha256 == local.map_sha256 else [MAP_NAME]
+
+
 def load_parameters(path: str | Path) -> ParameterSet:
     """Read a parameter set from its file, or from the folder that holds parameters.json."""
     path = Path(path)
     if path.is_dir():
         path /= FILE_NAME
+    recover(path.parent)
     values = _read_json(path)
     version = values.get("format_version") if isinstance(values, dict) else None
     if not isinstance(version, int):
@@ -59,9 +66,12 @@ def load_parameters(path: str | Path) -> ParameterSet:
 def _with_map(parameters: ParameterSet, path: Path) -> ParameterSet:
     if parameters.local is None:
         return parameters
+    missing = finding("local_map_missing", name=MAP_NAME)
+    parameters = parameters.model_copy(
+        update={"notes": [item for item in parameters.notes if item.code != missing.code]}
+    )
     if not path.exists():
-        alone = finding("local_map_missing", name=MAP_NAME)
-        return parameters.updated(notes=[] if alone in parameters.notes else [alone])
+        return parameters.updated(notes=[missing])
     if fingerprint(path).sha256 != parameters.local.map_sha256:
         raise CalibError(
             f"{path} is damaged, or belongs to another fit. Restore it, or remove it to use the portable layer alone."

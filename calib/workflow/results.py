@@ -10,19 +10,28 @@ from pydantic import ValidationError
 
 from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
-from calib.core.files import fingerprint, staged_folder
+from calib.core.files import anonymous, fingerprint, staged_folder
+from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.core.record import Record
-from calib.parameters.storage import FILE_NAME, load_parameters, save_parameters
+from calib.parameters.storage import FILE_NAME, MAP_NAME, load_parameters, save_parameters, stale_map
 from calib.report.results import Calibration, Results
 from calib.settings.campaign import Settings
 
-__all__ = ["Calibration", "Results", "load_results", "save_results"]
+__all__ = ["Calibration", "Results", "load_results", "save_results", "saved_files", "stale_outputs"]
 
 EVIDENCE_FOLDER = "evidence"
 EVIDENCE_VERSION = 1
 _MANIFEST = "run.json"
 _TABLES = ("places", "spots")
+# What other commands make of a parameter set, where they put it unless told otherwise, and the command.
+_DERIVED = {
+    "report.html": "report",
+    "export/export.xlsx": "export",
+    "export.xlsx": "export",
+    "coverage.tif": "coverage",
+    "capacity.png": "capacity",
+}
 _REMEDY = f"Fit again, or remove the folder {EVIDENCE_FOLDER} for a report of the parameters alone."
 
 
@@ -37,15 +46,16 @@ class _Manifest(Record):
 
 def save_results(calibration: Calibration, folder: str | Path) -> None:
     """Write parameters.json and, in the folder `evidence` beside it, all else that a report needs."""
-    with staged_folder(Path(folder)) as stage:
+    folder = Path(folder)
+    with staged_folder(folder, stale=stale_map(calibration.parameters, folder)) as stage:
         kept = stage / EVIDENCE_FOLDER
         kept.mkdir()
         for name in _TABLES:
             getattr(calibration.evidence, name).to_parquet(kept / f"{name}.parquet", index=False)
         manifest = _Manifest(
             parameters_digest=_digest(save_parameters(calibration.parameters, stage)),
-            command=calibration.command,
-            settings=calibration.settings.model_dump(mode="json", exclude_defaults=True),
+            command=calibration.command and anonymous(calibration.command),
+            settings=_anonymous_values(calibration.settings.model_dump(mode="json", exclude_defaults=True)),
             table_digests={name: fingerprint(kept / f"{name}.parquet").sha256 for name in _TABLES},
             ledger=calibration.evidence.ledger,
         )
@@ -65,6 +75,31 @@ def load_results(folder: str | Path) -> Calibration:
         raise CalibError(f"{path} is not the parameter set that {kept} was saved with: it was changed. {_REMEDY}")
     tables = {name: _read_table(kept / f"{name}.parquet", manifest.table_digests.get(name)) for name in _TABLES}
     return Calibration(parameters, Evidence(**tables, ledger=manifest.ledger), settings, manifest.command)
+
+
+def saved_files(params: Path) -> list[Path]:
+    """The files that are read with a parameter set, given as its file or its folder."""
+    path = params / FILE_NAME if params.is_dir() else params
+    return [path, path.with_name(MAP_NAME), *path.parent.glob(f"{EVIDENCE_FOLDER}/*")]
+
+
+def stale_outputs(folder: Path) -> list[Finding]:
+    """Warn of reports, exports and maps in a folder that are older than its parameter set."""
+    fitted_ns = (folder / FILE_NAME).stat().st_mtime_ns
+    return [
+        finding("stale_output", path=folder / name, command=command, folder=folder, out=(folder / name).parent)
+        for name, command in _DERIVED.items()
+        if (folder / name).is_file() and (folder / name).stat().st_mtime_ns < fitted_ns
+    ]
+
+
+def _anonymous_values(value: Any) -> Any:
+    """Settings name files, in their values and in the keys of their tables."""
+    if isinstance(value, dict):
+        return {anonymous(key): _anonymous_values(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_anonymous_values(item) for item in value]
+    return anonymous(value) if isinstance(value, str) else value
 
 
 def _digest(path: Path) -> str:

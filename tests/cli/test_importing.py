@@ -102,4 +102,4 @@ def test_flags_fill_only_what_the_files_lack(calib, logs, tmp_path):
 
 def test_a_flag_for_modem_captures_is_not_silently_ignored_on_a_table(calib, logs, tmp_path):
     shown = calib("import", logs / "drive.csv", "--placement", "basement", "--out", tmp_path / "s.csv")
-    assert "no input is one: placement" in shown.err
+    assert "a table lacks: placement" in shown.err

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from calib.core.errors import CalibError
-from calib.ingest.batch import limits, parcels, piles
+from calib.ingest.batch import limits, merging, tasks
 from calib.ingest.campaign import read_campaign
 from calib.settings.campaign import Settings
 from tests.ingest.made_files import ENB, Report, drive, mro, mrs, random_mro, site_table, tarred, write, zipped
@@ -51,8 +51,8 @@ PACKINGS = {
 @pytest.mark.parametrize("split_bytes", [50, 1 << 20])
 @pytest.mark.parametrize("pack", PACKINGS.values(), ids=PACKINGS)
 def test_packing_and_format_are_known_by_content(read, monkeypatch, pack, split_bytes):
-    monkeypatch.setattr(parcels, "SPLIT_ARCHIVE_BYTES", split_bytes)
-    monkeypatch.setattr(parcels, "MAX_PARCEL_BYTES", 2 * split_bytes)
+    monkeypatch.setattr(tasks, "SPLIT_ARCHIVE_BYTES", split_bytes)
+    monkeypatch.setattr(tasks, "MAX_TASK_BYTES", 2 * split_bytes)
     campaign = read({"one.dat": pack(TWO), "two.xml": pack(drive([-90, -100]))})
     assert campaign.samples["rsrp_dbm"].tolist() == [-90, -100]
     assert campaign.mr_counts["count"].tolist() == [2]
@@ -160,7 +160,10 @@ def test_a_folder_may_hold_its_site_table_and_other_things(read):
         "~$sites.xlsx": b"\1",
         "out/parameters.json": b"{}",
     }
-    others |= {"out/report.xlsx": drive([-70]), "pred.csv": drive([-71]).replace(b"cell_id", b"pred_rsrp_dbm")}
+    others |= {
+        "out/sites-corrected.csv": site_table(height_m=9),
+        "pred.csv": drive([-71]).replace(b"cell_id", b"pred_rsrp_dbm"),
+    }
     campaign = read({"a.csv": drive(), "all.zip": zipped({"cells.csv": site_table()}), **others})
     assert campaign.samples["rsrp_dbm"].tolist() == [-90, -100]
     assert campaign.sites["height_m"].tolist() == [30]
@@ -196,7 +199,7 @@ def test_a_cell_with_both_mro_and_mrs_is_not_counted_twice(read, in_mrs, used):
 
 
 def test_many_mr_files_share_an_account_and_a_fingerprint_and_add_up(read, monkeypatch):
-    monkeypatch.setattr(piles, "_LEAST_ROWS_TO_MERGE", 5)
+    monkeypatch.setattr(merging, "_LEAST_ROWS_TO_MERGE", 5)
     here = Report(lon=121.4, lat=31.2)
     campaign = read({f"{n}.xml": mro([Report(), here, Report(level="NIL")]) + b" " * n for n in range(120)})
     assert (campaign.mr_counts["count"].tolist(), campaign.samples["count"].tolist()) == ([120], [120])

@@ -8,13 +8,15 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import IO, Any, BinaryIO
 
-from calib.ingest.batch.bystanders import is_hidden
-from calib.ingest.batch.limits import MAX_INNER_ZIP_BYTES, MAX_LAYERS, MEGABYTE, Allowance
-from calib.ingest.batch.names import member_name
-from calib.ingest.batch.streams import Tap, damage_named, peek
+from calib.core.files import anonymous
+from calib.geodata import vector
+from calib.ingest.batch.limits import MAX_INNER_ZIP_BYTES, MAX_LAYERS, MEGABYTE, UnpackLimit
+from calib.ingest.batch.skipping import is_hidden
+from calib.ingest.batch.streams import WatchedStream, damage_named, peek
 from calib.ingest.reader import DamagedError
 
 _MAGIC_BYTES = 512
@@ -52,19 +54,19 @@ class Unopened:
 Stop = Callable[[Member], tuple[Member, bool]]
 
 
-def unpack(member: Member, allowance: Allowance, stop: Stop | None = None) -> Iterator[Member | Unopened]:
+def unpack(member: Member, limit: UnpackLimit, stop: Stop | None = None) -> Iterator[Member | Unopened]:
     """Yield the files inside a member, or itself if it is not packed. `stop` may keep a member packed."""
     try:
         member, stopped = stop(member) if stop else (member, False)
-        contents = member if stopped else _open(member, allowance)
+        contents = member if stopped else _open(member, limit)
         if isinstance(contents, Member):
             yield contents
             return
         if member.layers >= MAX_LAYERS:
             raise DamagedError(f"{member.name} is packed more than {MAX_LAYERS} layers deep. Unpack it first.")
         for inner in contents:
-            yield from unpack(inner, allowance, stop) if isinstance(inner, Member) else [inner]
-            if allowance.exhausted:
+            yield from unpack(inner, limit, stop) if isinstance(inner, Member) else [inner]
+            if limit.exceeded:
                 return
     except DamagedError as error:
         yield Unopened(member.name, error)
@@ -75,16 +77,16 @@ def is_archive(name: str, start: bytes) -> bool:
     return start.startswith(_ZIP) or _is_tar(start) or bool(re.search(r"\.(tar\.\w+|t[gbx]z2?)$", name.lower()))
 
 
-def _open(member: Member, allowance: Allowance) -> Member | Iterator[Member | Unopened]:
+def _open(member: Member, limit: UnpackLimit) -> Member | Iterator[Member | Unopened]:
     start, stream = peek(member.name, member.stream, _MAGIC_BYTES)
     member = replace(member, stream=stream)
     for magic, decompress in _DECOMPRESSORS.items():
         if re.match(magic, start):
-            return iter([_inside(member, member.name, decompress(stream), allowance)])
-    if start.startswith(_ZIP):
-        return _open_zip(member, allowance)
+            return iter([_inside(member, member.name, decompress(stream), limit)])
+    if start.startswith(_ZIP) and not vector.is_packed(start):
+        return _open_zip(member, limit)
     if _is_tar(start):
-        return _tar_members(member, allowance)
+        return _tar_members(member, limit)
     for magic, kind in _UNSUPPORTED.items():
         if start.startswith(magic):
             raise DamagedError(f"{member.name} is packed with {kind}, which calib does not open. Unpack it first.")
@@ -95,25 +97,25 @@ def _is_tar(start: bytes) -> bool:
     return start[257:262] == b"ustar"
 
 
-def _inside(outer: Member, name: str, stream: IO[bytes], allowance: Allowance) -> Member:
-    counted = Tap(name, stream, lambda chunk: allowance.spend(len(chunk))).buffered()
+def _inside(outer: Member, name: str, stream: IO[bytes], limit: UnpackLimit) -> Member:
+    counted = WatchedStream(name, stream, lambda chunk: limit.add(len(chunk))).buffered()
     return Member(name, counted, outer.layers + 1, outer.in_archive or name != outer.name)
 
 
-def _tar_members(member: Member, allowance: Allowance) -> Iterator[Member]:
+def _tar_members(member: Member, limit: UnpackLimit) -> Iterator[Member]:
     with damage_named(member.name, ValueError), tarfile.open(fileobj=member.stream, mode="r|") as archive:
         while entry := archive.next():
             archive.members.clear()  # type: ignore[attr-defined]  # or the list grows with the archive
-            name = member_name(member.name, entry.name.encode(tarfile.ENCODING, "surrogateescape"))
+            name = _member_name(member.name, entry.name.encode(tarfile.ENCODING, "surrogateescape"))
             if entry.isfile() and not is_hidden(entry.name) and (stream := archive.extractfile(entry)):
-                yield _inside(member, name, stream, allowance)
+                yield _inside(member, name, stream, limit)
         # tarfile takes a broken or missing header for the end. A whole archive ends in zeros.
         rest = archive.fileobj.read(MEGABYTE)
         if not rest or rest.strip(b"\0"):
             raise tarfile.ReadError("it is cut short or corrupt, and files may be missing from its end")
 
 
-def _open_zip(member: Member, allowance: Allowance) -> Member | Iterator[Member | Unopened]:
+def _open_zip(member: Member, limit: UnpackLimit) -> Member | Iterator[Member | Unopened]:
     if not member.stream.seekable():
         content = member.stream.read(MAX_INNER_ZIP_BYTES + 1)
         if len(content) > MAX_INNER_ZIP_BYTES:
@@ -128,25 +130,41 @@ def _open_zip(member: Member, allowance: Allowance) -> Member | Iterator[Member 
         except zipfile.BadZipFile:
             raise EOFError from None  # the list of members comes last
     if _OFFICE_MARKS.isdisjoint(archive.namelist()):
-        return _zip_members(member, archive, allowance)
-    allowance.spend(sum(entry.file_size for entry in archive.infolist()))
+        return _zip_members(member, archive, limit)
+    limit.add(sum(entry.file_size for entry in archive.infolist()))
     member.stream.seek(0)
     return member
 
 
-def _zip_members(member: Member, archive: zipfile.ZipFile, allowance: Allowance) -> Iterator[Member | Unopened]:
+def _zip_members(member: Member, archive: zipfile.ZipFile, limit: UnpackLimit) -> Iterator[Member | Unopened]:
+    sidecars = vector.sidecars(archive.namelist())
+    read_with_another = {name for others in sidecars.values() for name in others}
     for entry in archive.infolist():
-        if entry.filename.endswith("/") or is_hidden(entry.filename):
+        if entry.filename.endswith("/") or is_hidden(entry.filename) or entry.filename in read_with_another:
             continue
-        name = member_name(
+        name = _member_name(
             member.name, entry.filename.encode("utf-8" if entry.flag_bits & _ZIP_UTF8 else "cp437", "replace")
         )
         try:
             if entry.flag_bits & _ZIP_ENCRYPTED:
                 raise DamagedError(f"{name} is locked with a password. Unpack it first.")
             with damage_named(name, *_ZIP_FAULTS):
-                stream = archive.open(entry)
+                others = sidecars.get(entry.filename)
+                stream = _packed_layer(archive, [entry.filename, *others], name) if others else archive.open(entry)
         except DamagedError as error:
             yield Unopened(name, error)
         else:
-            yield _inside(member, name, stream, allowance)
+            yield _inside(member, name, stream, limit)
+
+
+def _packed_layer(archive: zipfile.ZipFile, files: list[str], name: str) -> IO[bytes]:
+    vector.refuse_oversize(sum(archive.getinfo(file).file_size for file in files), name)
+    return io.BytesIO(vector.pack({file: archive.read(file) for file in files}))
+
+
+def _member_name(archive: str, path: bytes) -> str:
+    """Archives seldom state the encoding of a path. Chinese Windows writes GBK."""
+    for encoding in ("utf-8", "gbk"):
+        with suppress(UnicodeDecodeError):
+            return anonymous(f"{archive}/{path.decode(encoding).removeprefix('./')}")
+    return _member_name(archive, path.decode("cp437").encode())

@@ -14,14 +14,14 @@ import pandas as pd
 from calib.core.errors import CalibError
 from calib.core.files import staged_file
 from calib.ingest.batch.discovery import InputPath
-from calib.ingest.batch.totals import Books, Totals
+from calib.ingest.batch.totals import ImportState, Totals
 from calib.settings.campaign import Settings
 from calib.version import __version__
 
 INTERVAL_S = 3.0
 _WORK_PER_SAVE = 30  # keeps saving to a thirtieth of the time, however large the totals grow
 _KEEP_S = 14 * 86_400
-_BOOKS = "books.json"
+_STATE = "state.json"
 
 
 class Checkpoint:
@@ -41,9 +41,9 @@ class Checkpoint:
             zipfile.ZipFile(self._path) as saved,
         ):
             tables = {
-                name: pd.read_parquet(io.BytesIO(saved.read(name))) for name in saved.namelist() if name != _BOOKS
+                name: pd.read_parquet(io.BytesIO(saved.read(name))) for name in saved.namelist() if name != _STATE
             }
-            return Totals(self._max_rows, Books.model_validate_json(saved.read(_BOOKS)), tables)
+            return Totals(self._max_rows, ImportState.model_validate_json(saved.read(_STATE)), tables)
         return None
 
     def save_if_due(self, totals: Totals) -> None:
@@ -53,7 +53,7 @@ class Checkpoint:
         # A full or read-only cache costs the chance to resume, and must not cost the import.
         with suppress(OSError, CalibError), staged_file(self._path) as staged, zipfile.ZipFile(staged, "w") as saved:
             self._path.parent.chmod(0o700)
-            saved.writestr(_BOOKS, totals.books.model_dump_json())
+            saved.writestr(_STATE, totals.state.model_dump_json())
             for name, table in totals.tables().items():
                 saved.writestr(name, table.to_parquet())
         now = time.monotonic()

@@ -12,23 +12,23 @@ MAX_INNER_ZIP_BYTES = 512 * MEGABYTE
 MAX_LINE_BYTES = 4 * MEGABYTE
 
 
-class Allowance:
+class UnpackLimit:
     """How much may come out of a packed stream, over all its layers. It grows with the packed bytes read so far."""
 
     def __init__(self, name: str, packed: BinaryIO) -> None:
         self._name = name
         self._packed = packed
         self._packed_bytes = 0
-        self._spent_bytes = 0
+        self._unpacked_bytes = 0
 
     @property
-    def exhausted(self) -> bool:
-        return self._spent_bytes > FREE_BYTES + MAX_RATIO * self._packed_bytes
+    def exceeded(self) -> bool:
+        return self._unpacked_bytes > FREE_BYTES + MAX_RATIO * self._packed_bytes
 
-    def spend(self, size_bytes: int) -> None:
-        self._spent_bytes += size_bytes
+    def add(self, size_bytes: int) -> None:
+        self._unpacked_bytes += size_bytes
         self._packed_bytes = max(self._packed_bytes, self._packed.tell())
-        if self.exhausted:
+        if self.exceeded:
             raise DamagedError(
                 f"{self._name} unpacks to over {FREE_BYTES // MEGABYTE} MB and {MAX_RATIO} times its size, "
                 "which no real log does. If you trust it, unpack it first."

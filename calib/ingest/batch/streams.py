@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any, BinaryIO
 
+from calib.core.errors import CalibError
 from calib.ingest.reader import DamagedError
 
 _CHUNK_BYTES = 1 << 16  # small enough to stay in the processor's cache through every layer
@@ -21,14 +22,14 @@ def damage_named(name: str, *also: type[Exception]) -> Iterator[None]:
     faults = _PACKING_FAULTS + also
     try:
         yield
-    except DamagedError:
-        raise
+    except CalibError as error:
+        raise DamagedError(*error.args) from None
     except faults as error:
         cause = "it is cut short" if isinstance(error, EOFError) else getattr(error, "strerror", None) or error
         raise DamagedError(f"{name} cannot be read: {cause}. Copy or export it again.") from error
 
 
-class Tap(io.RawIOBase):
+class WatchedStream(io.RawIOBase):
     """Passes on `start` and then the rest of a stream, and shows each chunk to the watchers."""
 
     def __init__(self, name: str, stream: IO[bytes], *watchers: Callable[[bytes], object], start: bytes = b"") -> None:
@@ -74,4 +75,4 @@ def peek(name: str, stream: BinaryIO, size: int) -> tuple[bytes, BinaryIO]:
         if stream.seekable():
             stream.seek(0)
             return start, stream
-    return start, Tap(name, stream, start=start).buffered()
+    return start, WatchedStream(name, stream, start=start).buffered()

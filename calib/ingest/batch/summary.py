@@ -1,4 +1,4 @@
-"""Closing the books of an import: the ledger, the fingerprints, and what the user must be told."""
+"""From the totals of an import to a campaign: its ledger, its fingerprints, and what the user must be told."""
 
 import hashlib
 from collections import defaultdict
@@ -13,30 +13,30 @@ from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.ingest.batch.discovery import Listing
 from calib.ingest.batch.names import SHOWN, some
-from calib.ingest.batch.totals import Books, Totals, pool_name, renamed
+from calib.ingest.batch.totals import ImportState, Totals, renamed, shared_name
 
 _MAX_FINGERPRINTS_A_FOLDER = 100
-_MRS_WORTH_MORE = 2  # times the reports, to make up for its coarse bins
+_MRS_PREFERRED_RATIO = 2  # MRS needs this many times the reports of MRO, to make up for its coarse bins
 
 
-def close_books(totals: Totals, listing: Listing) -> Campaign:
+def to_campaign(totals: Totals, listing: Listing) -> Campaign:
     """Make the campaign, before matching. Its `mr_counts` still have a `file` column."""
-    books, tables = totals.books, totals.tables()
-    ledger = Ledger(files=list(books.accounts.values()))
+    state, tables = totals.state, totals.tables()
+    ledger = Ledger(files=list(state.accounts.values()))
     counts = _one_kind_a_cell(tables["mr_counts"], ledger)
     samples = pd.concat([tables["samples"], conform(tables["mr_samples"], SAMPLE_COLUMNS)], ignore_index=True)
     names = {
-        pool: first if files == 1 else f"{files:,} {books.accounts[pool].format} files"
-        for pool, (files, first) in books.pools.items()
+        shared: first if files == 1 else f"{files:,} {state.accounts[shared].format} files"
+        for shared, (files, first) in state.shared.items()
     }
-    for pool, name in names.items():
-        _rename_pool(ledger, pool, name)
+    for shared, name in names.items():
+        _rename_account(ledger, shared, name)
     return Campaign(
         samples=renamed(samples, names),
         mr_counts=renamed(counts, names),
         ledger=ledger,
-        notes=[*_batch_notes(books, listing, ledger), *books.notes.values()],
-        inputs=_fingerprints(books, listing),
+        notes=[*_batch_notes(state, listing, ledger), *state.notes.values()],
+        inputs=_fingerprints(state, listing),
     )
 
 
@@ -61,8 +61,8 @@ def _errors(ledger: Ledger) -> list[str]:
     return sorted((account.error for account in ledger.files if account.error), key=lambda error: " --" not in error)
 
 
-def _rename_pool(ledger: Ledger, pool: str, name: str) -> None:
-    account = next(account for account in ledger.files if account.name == pool)
+def _rename_account(ledger: Ledger, shared: str, name: str) -> None:
+    account = next(account for account in ledger.files if account.name == shared)
     account.name = name
     for entry in account.set_aside:
         entry.examples = [place.removeprefix(f"{name}, ") for place in entry.examples]
@@ -70,35 +70,35 @@ def _rename_pool(ledger: Ledger, pool: str, name: str) -> None:
 
 def _one_kind_a_cell(counts: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """MRS is a summary of the reports in MRO, so a cell that has both must use only one."""
-    is_mro, is_mrs = (counts["file"] == pool_name(kind) for kind in ("MRO", "MRS"))
+    is_mro, is_mrs = (counts["file"] == shared_name(kind) for kind in ("MRO", "MRS"))
     if not (is_mro.any() and is_mrs.any()):
         return counts
     located = counts["count"].where(counts["distance_low_m"].notna(), counts["count"] * 1e-9)
     mro, mrs = (located.where(kind, 0).groupby(counts["cell_id"]).transform("sum") for kind in (is_mro, is_mrs))
-    doubled = is_mro.where(mrs > _MRS_WORTH_MORE * mro, is_mrs)
+    doubled = is_mro.where(mrs > _MRS_PREFERRED_RATIO * mro, is_mrs)
     reason = finding("mr_both_kinds")
     ledger.set_samples_aside(counts[doubled], reason)
     return counts[~doubled]
 
 
-def _batch_notes(books: Books, listing: Listing, ledger: Ledger) -> list[Finding]:
+def _batch_notes(state: ImportState, listing: Listing, ledger: Ledger) -> list[Finding]:
     errors = _errors(ledger)
     notes = [finding("unread_file", reason=why) for why in errors[:SHOWN]]
     if len(errors) > SHOWN:
         notes.append(finding("unread_files", count=len(errors) - SHOWN))
-    if repeated := listing.repeated + books.repeated:
+    if repeated := listing.repeated + state.repeated:
         notes.append(finding("repeated_files", count=len(repeated), names=some(repeated)))
-    if skipped := listing.skipped + books.skipped:
+    if skipped := listing.skipped + state.skipped:
         notes.append(finding("skipped_files", count=len(skipped), names=some(skipped)))
-    if books.thinned:
+    if state.merging:
         notes.append(finding("rows_merged"))
     return notes
 
 
-def _fingerprints(books: Books, listing: Listing) -> list[InputFile]:
+def _fingerprints(state: ImportState, listing: Listing) -> list[InputFile]:
     """One for each file that was used, or one for a whole folder of very many."""
     folders = defaultdict(list)
-    for number, file in books.fingerprints.items():
+    for number, file in state.fingerprints.items():
         folders[listing.files[number].folder].append(file)
     result = []
     for folder, files in folders.items():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from calib.core.errors import CalibError
-from calib.ingest.batch import checkpoint, parcels, workers
+from calib.ingest.batch import checkpoint, tasks, workers
 from calib.ingest.campaign import read_campaign
 from calib.settings.campaign import Settings
 from tests.ingest.made_files import drive, random_mro, site_table, tarred, write
@@ -21,7 +21,7 @@ MR_FILES = 40
 def folder(tmp_path, monkeypatch):
     """A log, a damaged file, and an archive of MR that is large enough to be shared out."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setattr(parcels, "SPLIT_ARCHIVE_BYTES", 4096)
+    monkeypatch.setattr(tasks, "SPLIT_ARCHIVE_BYTES", 4096)
     members = {f"{seed}.xml.gz": gzip.compress(random_mro(seed)) for seed in range(MR_FILES)}
     write(tmp_path / "logs", {"a.csv": drive(), "b.gz": b"\x1f\x8b", "c.tar": tarred(members), "d.csv": drive([-80])})
     return tmp_path / "logs"
@@ -64,14 +64,14 @@ def test_only_a_long_import_starts_a_pool_and_the_result_is_the_same(folder, mon
     read_campaign([folder / "a.csv"], None, Settings())
     assert started == []
     monkeypatch.setattr(workers, "TRIAL_S", 0)
-    monkeypatch.setattr(workers, "WORTH_A_POOL_S", 0)
+    monkeypatch.setattr(workers, "LEAST_WORK_FOR_POOL_S", 0)
     assert_same(read(folder), expected)
     assert started == [2]
 
 
 @pytest.fixture
 def interrupted(folder, monkeypatch):
-    """The folder after an import that was stopped 20 parcels in, in the middle of the archive."""
+    """The folder after an import that was stopped 20 tasks in, in the middle of the archive."""
     monkeypatch.setattr(checkpoint, "INTERVAL_S", 0)
     monkeypatch.setattr(checkpoint, "_WORK_PER_SAVE", 0)
     with pytest.raises(KeyboardInterrupt):
@@ -80,16 +80,16 @@ def interrupted(folder, monkeypatch):
     return folder
 
 
-def parcels_read(folder, **batch):
+def tasks_read(folder, **batch):
     progress = at_step(0, None)
     return read(folder, progress, workers=1, **batch), len(progress.calls) - 2
 
 
 def test_an_interrupted_import_goes_on_where_it_stopped(interrupted, tmp_path):
-    expected, all_parcels = parcels_read(interrupted, resume=False)
-    resumed, rest = parcels_read(interrupted)
+    expected, all_tasks = tasks_read(interrupted, resume=False)
+    resumed, rest = tasks_read(interrupted)
     assert_same(resumed, expected)
-    assert (all_parcels, rest) == (MR_FILES + 3, MR_FILES + 3 - 20)
+    assert (all_tasks, rest) == (MR_FILES + 3, MR_FILES + 3 - 20)
     assert not list(tmp_path.glob("cache/**/*.zip"))
 
 
@@ -97,13 +97,13 @@ def test_a_wrong_site_table_does_not_cost_the_reading(interrupted, tmp_path):
     (sites,) = write(tmp_path, {"sites.csv": site_table([99])})
     with pytest.raises(CalibError, match="site table"):
         read_campaign([interrupted], sites, Settings().override(batch={"workers": 1}))
-    assert parcels_read(interrupted)[1] == MR_FILES + 3 - 20
+    assert tasks_read(interrupted)[1] == MR_FILES + 3 - 20
 
 
 @pytest.mark.parametrize("spoilt", ["logs/a.csv", "cache/**/*.zip"])
 def test_a_changed_input_or_a_damaged_checkpoint_starts_afresh(interrupted, tmp_path, spoilt):
     next(tmp_path.glob(spoilt)).write_bytes(drive([-70]))
-    assert parcels_read(interrupted)[1] == MR_FILES + 3
+    assert tasks_read(interrupted)[1] == MR_FILES + 3
 
 
 @pytest.fixture

@@ -5,17 +5,24 @@ import pandas as pd
 
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
+from calib.ingest.formats.mr.counts import (
+    NO_CELL,
+    NO_LEVEL,
+    TA_STUCK,
+    WRONG_LENGTH,
+    cell_ids,
+    histogram,
+    sum_equal_rows,
+)
 from calib.ingest.formats.mr.document import Block
-from calib.ingest.formats.mr.reasons import NO_CELL, NO_LEVEL, TA_STUCK, WRONG_LENGTH
-from calib.ingest.formats.mr.tally import cell_ids, histogram, tally
 from calib.ingest.formats.mr.values import Values
+from calib.ingest.level_indices import RSRP_SCALE
 from calib.ingest.reader import Reading
 from calib.propagation.arrays import Bools, Floats
 
 LEVEL_COLUMN = "MR.LteScRSRP"
-# Index i stands for [i - 141, i - 140) dBm, and the two ends are open (3GPP TS 36.133, table 9.1.4-1).
-_RSRP_EDGES_DBM = np.r_[-np.inf, -140:-43, np.inf]
-_MAX_RSRP_INDEX = 97
+# The lower edge of each index from 0, and then the upper edge of the last. The two ends are open.
+_RSRP_EDGES_DBM = np.r_[-np.inf, RSRP_SCALE.zero_dbm + np.arange(RSRP_SCALE.highest), np.inf]
 _MAX_TA_STEPS = 1282
 _TS_PER_STEP = 16
 _DISTINCT_TO_PROVE_TS = 3  # so many multiples of 16 come by chance once in 4,096 files
@@ -41,7 +48,7 @@ class Reports:
 
     def add(self, block: Block) -> None:
         values = Values(block)
-        eci, level = values.eci(), _index(values[LEVEL_COLUMN], _MAX_RSRP_INDEX)
+        eci, level = values.eci(), _index(values[LEVEL_COLUMN], RSRP_SCALE.highest)
         usable = self._account_for(values, eci, level)
         earfcn = _index(values["MR.LteScEarfcn"], 262_143)
         advance = _index(values["MR.LteScTadv"], _MAX_TA_STEPS * _TS_PER_STEP)
@@ -49,10 +56,10 @@ class Reports:
         placed = usable & np.isfinite(lat)
         once = np.ones_like(eci)
         rows = np.column_stack([eci, earfcn, advance, level, once])[usable & ~placed]
-        self._unplaced = tally(np.vstack([self._unplaced, rows]))
+        self._unplaced = sum_equal_rows(np.vstack([self._unplaced, rows]))
         if placed.any():
             rows = np.column_stack([eci, earfcn, _index(values["MR.LteScPci"], 503), lat, lon, level, once])[placed]
-            self._placed = tally(np.vstack([self._placed, rows]))
+            self._placed = sum_equal_rows(np.vstack([self._placed, rows]))
         self._advances.update(np.unique(advance[advance >= 0]).tolist())
         self._zte_2015 |= _ZTE_2015_COLUMN in block.columns
 
@@ -112,7 +119,7 @@ class Reports:
             "pci": _known(pci),
             "lat": lat,
             "lon": lon,
-            "rsrp_dbm": np.where(lost, np.nan, level - 140.5),
+            "rsrp_dbm": np.where(lost, np.nan, RSRP_SCALE.level_dbm(level)),
             "lost": lost,
             "limit_dbm": np.where(lost, _RSRP_EDGES_DBM[1], np.nan),
             "origin": "mr",

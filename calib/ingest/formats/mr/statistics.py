@@ -6,9 +6,8 @@ import numpy as np
 
 from calib.core.findings import finding
 from calib.core.ledger import FileAccount
+from calib.ingest.formats.mr.counts import NO_CELL, TA_STUCK, WRONG_LENGTH, histogram
 from calib.ingest.formats.mr.document import Block
-from calib.ingest.formats.mr.reasons import NO_CELL, TA_STUCK, WRONG_LENGTH
-from calib.ingest.formats.mr.tally import histogram
 from calib.ingest.formats.mr.values import Values
 from calib.ingest.reader import Reading
 from calib.propagation.arrays import Floats

@@ -1,4 +1,4 @@
-"""Tables that grow with the ground covered and not with the bytes read."""
+"""Merging rows, so that an import's tables grow with the ground covered and not with the bytes read."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ _NOT_KEYS = {"count": "sum", "time": "min", "sinr_db": "first", "ground_m": "fir
 Merge = Callable[[pd.DataFrame], pd.DataFrame]
 
 
-class Pile:
+class GrowingTable:
     """A table that is added to in parts, and merged whenever it has doubled."""
 
     def __init__(self, first: pd.DataFrame, merge: Merge | None = None) -> None:

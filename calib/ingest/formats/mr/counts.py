@@ -1,14 +1,19 @@
-"""Counting equal rows, and writing counts as the standard histogram."""
+"""What MRO and MRS share: the reasons to set a row aside, and counts as the standard histogram."""
 
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import finding
 from calib.propagation.arrays import Floats
 
+WRONG_LENGTH = finding("mr_wrong_length")
+NO_CELL = finding("mr_no_cell")
+NO_LEVEL = finding("mr_no_level")
+TA_STUCK = finding("mr_ta_stuck")
 TA_STEP_M = 78.07  # 16 Ts of round trip (3GPP TS 36.213, 4.2.3)
 
 
-def tally(rows: Floats) -> Floats:
+def sum_equal_rows(rows: Floats) -> Floats:
     """Join rows that are equal but for their last column, a count, and sum that. Keys must not be NaN."""
     if not len(rows):
         return rows
