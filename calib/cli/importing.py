@@ -1,5 +1,6 @@
 """`calib import`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,11 +11,13 @@ from calib.cli.terminal import progress_bars, say, show_json, show_notes, show_t
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
+    from calib.core.ledger import FileAccount
     from calib.ingest.output import ImportSummary
 
 app = typer.Typer()
 
 _MAX_LINES = 8
+_MAX_NAMES = 30
 
 
 @app.command("import")
@@ -43,6 +46,19 @@ def import_logs(
         _show(summary, out)
 
 
+def show_columns(accounts: Sequence["FileAccount"]) -> None:
+    """Print which column became what, once for all the files that have the same layout."""
+    layouts: dict[tuple[tuple[str, str], ...], list[FileAccount]] = {}
+    for account in (account for account in accounts if account.columns):
+        layouts.setdefault(tuple(account.columns.items()), []).append(account)
+    for first, *others in list(layouts.values())[:_MAX_LINES]:
+        say()
+        title = f"In {first.name}" + (f" and {len(others):,} more" if others else "")
+        show_table((title, "Read as"), [(name, field) for field, name in first.columns.items()], text_columns=2)
+        if unread := [entry.name for entry in first.unread]:
+            say(f"  Not read: {', '.join(unread[:_MAX_NAMES])}{', ...' if unread[_MAX_NAMES:] else ''}", "dim")
+
+
 def _show(summary: "ImportSummary", out: Path) -> None:
     from calib.ingest.output import output_paths
 
@@ -51,6 +67,7 @@ def _show(summary: "ImportSummary", out: Path) -> None:
     if len(files) > 1:
         rows.append((f"All {len(files):,}", "", f"{summary.rows_read:,}", f"{summary.rows_used:,}"))
     show_table(("File", "Format", "Rows read", "Used"), rows, text_columns=2)
+    show_columns(files)
     if summary.set_aside:
         say()
         reasons = [(entry.reason.text, f"{entry.rows:,}") for entry in summary.set_aside[:_MAX_LINES]]

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calib.cli.flags import JsonFlag, with_settings
-from calib.cli.terminal import say, show_json, show_notes, show_table
+from calib.cli.importing import show_columns
+from calib.cli.terminal import note_line, say, show_json, show_notes, show_table
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def _show(review: "SiteReview") -> None:
     say(
         f"{review.rows_read:,} rows: {review.cells:,} cells ({review.indoor_cells:,} indoor) at {review.sites:,} sites."
     )
+    show_columns(review.files)
     if review.set_aside:
         say()
         rows = [(entry.reason.text, entry.examples[0], f"{entry.rows:,}") for entry in review.set_aside]
@@ -76,6 +78,6 @@ def _show(review: "SiteReview") -> None:
     say()
     # The faults are this command's result, so they go to standard output.
     for item in review.notes:
-        say(item.text, "yellow" if item.kind == "warning" else "")
+        say(note_line(item), "yellow" if item.kind == "warning" else "")
     if not any(item.kind == "warning" for item in review.notes):
         say("No faults found. `calib run` also checks positions and azimuths against the measurements.")

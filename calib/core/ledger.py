@@ -49,6 +49,14 @@ class FileAccount(BaseModel):
     def rows_used(self) -> int:
         return self.rows_read - sum(entry.rows for entry in self.set_aside)
 
+    def add(self, part: "FileAccount") -> None:
+        """Count a further part of the same file."""
+        self.rows_read += part.rows_read
+        for entry in part.set_aside:
+            self.set_rows_aside(entry.reason, entry.rows, entry.examples)
+        self.columns = part.columns | self.columns
+        self.unread += [entry for entry in part.unread if entry not in self.unread]
+
     def set_rows_aside(self, reason: Finding, rows: int, examples: Iterable[str] = ()) -> None:
         """Count rows under a reason, joining them to earlier rows with the same one."""
         if not rows:

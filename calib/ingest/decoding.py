@@ -5,7 +5,7 @@ import re
 
 from calib.ingest.reader import DamagedError
 
-FALLBACK_ENCODING = "cp1252"
+CHINESE_ENCODING, FALLBACK_ENCODING = "gb18030", "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,8 +39,8 @@ def detect_encoding(raw: bytes, code_page: str | None = None) -> str:
         return "utf-8"
     # Chinese characters are pairs of high bytes; accented Latin letters stand alone among ASCII.
     is_paired = 2 * len(_COMMON_HANZI.findall(sample)) >= 0.6 * high_bytes
-    is_chinese = is_paired and sample.decode("gb18030", "replace")[:-1].count("\ufffd") <= high_bytes / 50
-    return code_page or ("gb18030" if is_chinese else FALLBACK_ENCODING)
+    is_chinese = is_paired and sample.decode(CHINESE_ENCODING, "replace")[:-1].count("\ufffd") <= high_bytes / 50
+    return code_page or (CHINESE_ENCODING if is_chinese else FALLBACK_ENCODING)
 
 
 def head_text(head: bytes) -> str:

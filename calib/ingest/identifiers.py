@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 CELLS_PER_ENODEB = 256
 _HIGHEST_ENODEB = 2**20 - 1
-_PARTED = re.compile(r"(?:\d{3}[-_/: ]?\d{2,3}[-_/: ])?(\d{1,7})\s?[-_/:( ]\s?(\d{1,3})\)?", re.ASCII)
+_PARTED = re.compile(r"(?:\d{3}[-_/: ]?\d{2,3}[-_/: ])?(\d{1,7})\s?[-_/:(. ]\s?(\d{1,3})\)?", re.ASCII)
 _AFTER_NETWORK = re.compile(r"\d{3}[-_/: ]?\d{2,3}[-_/: ](\d{4,9})", re.ASCII)
 _HEX = re.compile(r"(?:0x)?[0-9a-f]{1,8}", re.IGNORECASE)
 
@@ -16,7 +16,7 @@ def eci_of(enodeb: int, cell: int) -> int | None:
 
 
 def parse_eci(text: str, *, hexadecimal: bool = False) -> int | None:
-    """Read 27596035, 107797-3, 460-00-107797-3 or 0x1A51503."""
+    """Read 27596035, 107797-3, 107797.3, 460-00-107797-3 or 0x1A51503."""
     if _HEX.fullmatch(text) and (hexadecimal or text[:2].lower() == "0x"):
         return int(text, 16)
     if text.isascii() and text.isdigit():

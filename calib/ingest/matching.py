@@ -51,9 +51,9 @@ def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> t
     names_cell = samples.cell_id.notna() | samples.pci.notna()
     by_place = ~names_cell & samples.distance_m.isna() & samples.lat.notna()
     at_only_site = _cells_of_only_site(samples[by_place & ~samples.lost], sites)
-    cells = find_cells(samples, sites).fillna(at_only_site)
-    by_enodeb = _entries_of_enodebs(samples.cell_id[cells.isna()], sites)
-    cells = cells.fillna(by_enodeb)
+    named = find_cells(samples, sites)
+    by_enodeb, assumed = _cells_of_enodebs(samples[named.isna()], sites)
+    cells = named.fillna(at_only_site).fillna(by_enodeb)
     # A row with a distance of its own, or in a building, has its use without a cell.
     needs_cell = samples.distance_m.isna() & samples.building_id.isna() & (samples.placement == "outdoor")
     if cells.isna().all() and (needs_cell & ~samples.lost & (samples.origin == "test")).any():
@@ -64,7 +64,11 @@ def match_cells(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> t
     cells = cells.mask(too_far)
     unmatched = cells.isna() & needs_cell
     _set_aside(samples[unmatched], too_far, ledger)
-    notes += _assumptions(at_only_site.count(), by_enodeb.count(), for_lost.count())
+    assumed += [
+        finding("match_only_site", rows=at_only_site.count()),
+        finding("match_lost_rows", rows=for_lost.count()),
+    ]
+    notes += [item for item in (*assumed, _by_pci_alone(samples, named, sites)) if item.values["rows"]]
     notes += _unmatched_warning(samples, cells.isna() & (needs_cell | names_cell))
     samples = samples.assign(cell_id=cells.fillna(samples.cell_id.mask(too_far)))
     return samples[~unmatched].reset_index(drop=True), notes
@@ -102,12 +106,26 @@ def _cells_of_only_site(rows: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
     return likeliest(rows if is_one else rows[:0], sites)
 
 
-def _entries_of_enodebs(ids: pd.Series, sites: pd.DataFrame) -> pd.Series:
-    """In a table with one row for each eNodeB, the row of each ECI's."""
-    lists_enodebs = sites.cell_id.equals(sites.site_id) and sites.azimuth_deg.isna().all()
-    ecis = by_value(ids if lists_enodebs else ids[:0], parse_eci, "Int64")
-    enodebs = (ecis // CELLS_PER_ENODEB).astype("str")
-    return enodebs.where(enodebs.isin(sites.cell_id) & enodebs.ne("0"))
+def _cells_of_enodebs(rows: pd.DataFrame, sites: pd.DataFrame) -> tuple[pd.Series, list[Finding]]:
+    """Where the table names eNodeBs but not their cells, the entry of each row's ECI.
+
+    That is the eNodeB's only one or, among its sectors, the one that faces most of the ECI's rows.
+    """
+    ecis = by_value(rows.cell_id, parse_eci, "Int64")
+    enodebs = (ecis // CELLS_PER_ENODEB).astype("str").where(ecis.fillna(0) >= CELLS_PER_ENODEB)
+    is_whole = sites.cell_id.equals(sites.site_id) and sites.azimuth_deg.isna().all()
+    whole = enodebs.where(enodebs.isin(sites.cell_id) & is_whole)
+    sectors = sites[sites.cell_id.str.replace(r" (?:PCI|azimuth) .*", " ", regex=True) == sites.site_id + " "]
+    by_sector = pd.Series(index=rows.index, dtype="str")
+    # A PCI that found no cell speaks against every sector of a table that has PCIs.
+    is_open = rows.lat.notna() & (rows.pci.isna() | sectors.pci.isna().all())
+    for enodeb, own in rows[enodebs.isin(sectors.site_id) & is_open].groupby(enodebs):
+        choices = sectors[(sectors.site_id == enodeb) & sectors.azimuth_deg.notna()]
+        # The direction does not tell the carriers of one sector apart.
+        if len(choices) and choices.azimuth_deg.is_unique:
+            by_sector[own.index] = likeliest(own, choices).groupby(own.cell_id).transform(lambda ids: ids.mode()[0])
+    notes = [finding("match_enodebs", rows=whole.count()), finding("match_sectors", rows=by_sector.count())]
+    return whole.fillna(by_sector), notes
 
 
 def _cells_for_lost(rows: pd.DataFrame, heard: pd.api.typing.SeriesGroupBy, sites: pd.DataFrame) -> pd.Series:
@@ -152,13 +170,14 @@ def _set_aside(rows: pd.DataFrame, too_far: pd.Series, ledger: Ledger) -> None:
     ledger.set_samples_aside(rows, finding("match_no_cell"))
 
 
-def _assumptions(at_only_site: int, by_enodeb: int, lost: int) -> list[Finding]:
-    notes = (
-        finding("match_only_site", rows=at_only_site),
-        finding("match_enodebs", rows=by_enodeb),
-        finding("match_lost_rows", rows=lost),
-    )
-    return [item for item in notes if item.values["rows"]]
+def _by_pci_alone(samples: pd.DataFrame, cells: pd.Series, sites: pd.DataFrame) -> Finding:
+    """Every carrier reuses the PCIs, so without a channel on both sides a row may go to a cell of another one."""
+    rows = samples[cells.notna() & samples.pci.notna()]
+    rows = rows[match_ids(rows.cell_id, sites).isna()]
+    in_log = carrier_mhz(rows).isna()
+    in_table = cells[rows.index].isin(sites.cell_id[carrier_mhz(sites).isna()])
+    flag = "--site-column" if in_table.sum() > in_log.sum() else "--column"
+    return finding("match_pci_alone", rows=(in_log | in_table).sum(), flag=flag)
 
 
 def _unmatched_warning(samples: pd.DataFrame, unmatched: pd.Series) -> list[Finding]:

@@ -1,6 +1,7 @@
 """The points at which a prediction is asked for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,16 +10,21 @@ import pandas as pd
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.findings import Finding, finding
 from calib.ingest.matching import find_cells
-from calib.ingest.tabular.dialects import find_dialect
+from calib.ingest.omissions import omissions
+from calib.ingest.tabular.clues import POINT_CLUES
 from calib.ingest.tabular.headers import key_of, log_vocabulary
+from calib.ingest.tabular.identity import CELL_NAMES
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.places import read_places
 from calib.ingest.tabular.positions import POSITION_FIELDS
-from calib.ingest.tabular.table import Table, notes_on
-from calib.ingest.tabular.values import cleaned, holds, plain_numbers
+from calib.ingest.tabular.recognition import open_log
+from calib.ingest.tabular.sheet import Sheet
+from calib.ingest.tabular.table import Table, close_tables
+from calib.ingest.tabular.values import cleaned, decimal_marks, holds, plain_numbers
 from calib.settings.campaign import Settings
 
 _PERSONAL = re.compile(r"imsi|imei|msisdn|iccid|tmsi|s1apid|deviceserial|missionid|phonenumber|手机号|电话")
+_NUMBER = r"^-?\d[\d.]*(?:,\d+)?$"
 # Any other number, such as 007 or one of 16 digits, would not be written back the same.
 _SAFE_NUMBER = r"^(?:-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)?$"
 
@@ -36,14 +42,18 @@ class Points:
 
 def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
     """Read a table of positions or distances. Cells that `sites` has get the id that they have there."""
-    vocabulary = log_vocabulary(settings.tables)
-    sheets = load_sheets(file_content(path), path.name, vocabulary, settings.tables)
-    tables = [Table(sheet, vocabulary, settings.tables, find_dialect(sheet.header.names)) for sheet in sheets]
+    sheets = load_sheets(file_content(path), path.name, log_vocabulary(settings.tables), settings.tables)
+    return read_point_sheets(sheets, settings, sites)
+
+
+def read_point_sheets(sheets: Sequence[Sheet], settings: Settings, sites: pd.DataFrame | None = None) -> Points:
+    """Read points from the sheets of a file, or from a DataFrame."""
+    tables = [open_log(sheet, settings.tables, POINT_CLUES) for sheet in sheets]
     usable = [table for table in tables if table.has(*POSITION_FIELDS, "distance_m")]
     if not usable:
         raise tables[0].fault(
             f"no column holds a position or a distance. Its columns are {tables[0].listed_headers()}. "
-            "Name them with --column lat=HEADER --column lon=HEADER, or --column distance_m=HEADER."
+            f"Name them, as in {tables[0].advice('lat', 'lon')}, or {tables[0].advice('distance_m')}."
         )
     for table in usable:
         if table.sheet.malformed:
@@ -55,11 +65,12 @@ def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = Non
     if sites is not None and len(sites):
         standard["cell_id"] = find_cells(standard, sites).fillna(standard.cell_id)
     written = pd.concat(map(_as_written, usable), ignore_index=True)
-    notes = notes_on(usable)
+    notes = close_tables(usable) + omissions([table.account for table in usable])
     personal = [name for name in written if _PERSONAL.search(key_of(name))]
     if personal:
         notes.append(finding("points_identifiers", headers=", ".join(personal)))
-    return Points(written.drop(columns=personal).apply(_typed), standard, notes)
+    ids = {table.headers[at] for table in usable for at, field in table.read.items() if field in CELL_NAMES}
+    return Points(written.drop(columns=personal).apply(_typed, ids=ids), standard, notes)
 
 
 def _places(table: Table) -> pd.DataFrame:
@@ -78,15 +89,32 @@ def _with_blank_rows(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
 def _as_written(table: Table) -> pd.DataFrame:
     names = pd.Series(table.headers, dtype="str")
     repeat = names.groupby(names).cumcount()
-    return _with_blank_rows(table.cells, table).set_axis(
+    return _with_blank_rows(_with_decimal_points(table), table).set_axis(
         names.mask(repeat > 0, names + "." + repeat.astype("str")), axis="columns"
     )
 
 
-def _typed(cells: pd.Series) -> pd.Series:
+def _with_decimal_points(table: Table) -> pd.DataFrame:
+    """The file's cells, but with the decimal mark of the predictions that will stand beside them."""
+    cells = table.cells.copy(deep=False)
+    numeric = [at for at in cells if holds(cleaned(cells[at]).dropna(), _NUMBER).all()]
+    marks = {mark for at in numeric for mark in decimal_marks(cleaned(cells[at]))}
+    if table.settings.decimal == "comma" or ("," in marks and not table.settings.decimal):
+        for at in numeric:
+            own = decimal_marks(cleaned(cells[at]))
+            # A point parts thousands where a comma follows, or in a distance; in an id it stays.
+            is_grouped = "," in own or (table.read.get(at) == "distance_m" and "." not in marks)
+            if is_grouped or "." not in marks or table.settings.decimal:
+                text = cells[at].str.strip()
+                cells[at] = (text.str.replace(".", "") if is_grouped and "." not in own else text).str.replace(",", ".")
+    return cells
+
+
+def _typed(cells: pd.Series, ids: set[str]) -> pd.Series:
     """Make numbers of a column that holds only numbers, so that they stay numbers in a workbook or Parquet file."""
     cells = cells.fillna("")
-    numbers = plain_numbers(cleaned(cells)) if holds(cells, _SAFE_NUMBER).all() else None
+    is_safe = holds(cells, _SAFE_NUMBER).all() and not (cells.name in ids and holds(cells, r"\.").any())
+    numbers = plain_numbers(cleaned(cells)) if is_safe else None
     if numbers is None:
         return cells.mask(cells.str.startswith("'"), cleaned(cells))
     return numbers if cells.str.contains(".", regex=False).any() else numbers.astype("Int64")

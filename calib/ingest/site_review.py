@@ -6,8 +6,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from calib.core.files import refuse_overwrite
-from calib.core.findings import Finding, finding
-from calib.core.ledger import Ledger, SetAside
+from calib.core.findings import Finding, finding, gravest_first
+from calib.core.ledger import FileAccount, Ledger, SetAside
 from calib.core.record import Record
 from calib.core.tables import write_table
 from calib.geodata.cells import without_das
@@ -34,6 +34,8 @@ class SiteReview(Record):
     missing: dict[str, int]
     """How many outdoor cells lack each value that the fit can use."""
     notes: list[Finding]
+    files: list[FileAccount] = []
+    """For each sheet, which columns were read and which were not."""
 
 
 def review_sites(path: Path, out: Path | None, settings: Settings) -> SiteReview:
@@ -52,7 +54,8 @@ def review_sites(path: Path, out: Path | None, settings: Settings) -> SiteReview
         rows_read=ledger.rows_read,
         set_aside=ledger.by_reason(),
         missing=_missing(outdoor),
-        notes=table.notes + _doubts(outdoor),
+        notes=gravest_first(table.notes + _oddities(outdoor)),
+        files=table.accounts,
     )
 
 
@@ -66,7 +69,7 @@ def _missing(cells: pd.DataFrame) -> dict[str, int]:
     return {name: int(values[name].isna().sum()) for name in names}
 
 
-def _doubts(cells: pd.DataFrame) -> list[Finding]:
+def _oddities(cells: pd.DataFrame) -> list[Finding]:
     """What is possible but seldom right. Nothing is changed for it."""
     carrier = cells.assign(freq_mhz=carrier_mhz(cells))
     sectors = carrier.dropna(subset=["azimuth_deg", "freq_mhz"])

@@ -11,15 +11,19 @@ from calib.core.errors import CalibError
 from calib.core.files import InputFile, fingerprint
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
+from calib.ingest.omissions import omissions
 from calib.ingest.tabular.cells import read_cells, some_cells, that_apply
-from calib.ingest.tabular.dialects import ATOLL, SITE_DIALECTS, find_dialect
+from calib.ingest.tabular.dialects import ATOLL
 from calib.ingest.tabular.headers import site_vocabulary
 from calib.ingest.tabular.linked import Roles
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.positions import POSITION_FIELDS
+from calib.ingest.tabular.recognition import open_site_table
 from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies, set_non_data_aside
+from calib.ingest.tabular.sectors import with_a_row_per_sector
 from calib.ingest.tabular.sheet import Sheet
-from calib.ingest.tabular.table import Table, notes_on
+from calib.ingest.tabular.site_checks import check_cells
+from calib.ingest.tabular.table import Table, close_tables
 from calib.propagation.geometry import distance_and_bearing
 from calib.settings.campaign import Settings
 
@@ -63,9 +67,7 @@ def read_site_files(files: Sequence[tuple[str, bytes]], settings: Settings) -> S
 def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
     """Read a site table from the sheets of files, layers of a GIS file, or DataFrames."""
     vocabulary = site_vocabulary(settings.tables)
-    tables = [
-        Table(sheet, vocabulary, settings.tables, find_dialect(sheet.header.names, SITE_DIALECTS)) for sheet in sheets
-    ]
+    tables = [open_site_table(with_a_row_per_sector(sheet, vocabulary), settings.tables) for sheet in sheets]
     roles = Roles.of(tables)
     if not roles.cells:
         raise _refusal(max(tables, key=lambda table: len(table.rivals)))
@@ -77,8 +79,8 @@ def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
     if cells.empty:
         raise _no_cells(roles.cells[0])
     sites = conform(cells.assign(site_id=_site_ids(cells)), SITE_COLUMNS).reset_index(drop=True)
-    notes = notes_on(roles.used)
-    return SiteTable(sites, notes + repeats, [table.account for table in tables])
+    notes, accounts = close_tables(roles.used), [table.account for table in tables]
+    return SiteTable(sites, notes + repeats + omissions(accounts), accounts)
 
 
 def _refusal(table: Table) -> CalibError:
@@ -87,10 +89,10 @@ def _refusal(table: Table) -> CalibError:
             "Atoll's transmitters have no coordinates. Put this file and the export of the Sites table in one folder "
             "or workbook, and give that."
         )
-    lacking, name = ("id", "cell_id") if table.has(*POSITION_FIELDS) else ("position", "lat=HEADER --site-column lon")
+    lacking, fields = ("id", ["cell_id"]) if table.has(*POSITION_FIELDS) else ("position", ["lat", "lon"])
     return table.fault(
         f"a site table needs each cell's {lacking}, and calib knows no such column among: {table.listed_headers()}. "
-        f"Name it with --site-column {name}=HEADER."
+        f"Name it, as in {table.advice(*fields)}."
     )
 
 
@@ -110,7 +112,7 @@ def _usable_cells(table: Table, roles: Roles) -> pd.DataFrame:
     table.notes += that_apply(finding("site_unplaced", **unplaced))
     table.set_aside(cells.cell_id.isna(), finding("site_no_id"))
     table.set_aside(cells.lat.isna(), finding("site_no_position"))
-    return cells.loc[table.cells.index]
+    return check_cells(table, cells.loc[table.cells.index])
 
 
 def _without_repeats(cells: pd.DataFrame, tables: list[Table]) -> tuple[pd.DataFrame, list[Finding]]:

@@ -7,17 +7,18 @@ import pandas as pd
 
 from calib.core.errors import CalibError
 from calib.core.findings import finding
+from calib.ingest.batch.piles import merge_nearby
 from calib.ingest.decoding import head_text, is_text
 from calib.ingest.reader import DamagedError, NotALogError, Reading, SiteTableError, Source
-from calib.ingest.tabular.dialects import find_dialect
-from calib.ingest.tabular.headers import log_vocabulary, site_vocabulary
+from calib.ingest.tabular.headers import WORDED, log_vocabulary
+from calib.ingest.tabular.identity import CELL_NAMES, SITE_NAMES
 from calib.ingest.tabular.levels import LEVEL_FIELDS
-from calib.ingest.tabular.linked import CELL_NAMES, SITE_NAMES
-from calib.ingest.tabular.loading import is_markup, load_sheets
+from calib.ingest.tabular.loading import PART_ROWS, is_markup, load_parts
 from calib.ingest.tabular.positions import POSITION_FIELDS
+from calib.ingest.tabular.recognition import open_log, open_site_table
 from calib.ingest.tabular.samples import read_samples
 from calib.ingest.tabular.sheet import Sheet
-from calib.ingest.tabular.table import Table, notes_on, shown
+from calib.ingest.tabular.table import Table, close_tables, shown
 from calib.ingest.tabular.workbooks import is_parquet, is_workbook
 from calib.settings.campaign import Settings
 
@@ -25,7 +26,8 @@ _SUMMARY_SHEET = re.compile(r"\[[^\[]*(?:summary|statistics|汇总|统计)[^\[]*
 _OLDER_LEVEL = re.compile(r"rxlev|rscp|ec/?[in]o", re.IGNORECASE)
 _COUPLING_LOSS = re.compile("coupling|耦合", re.IGNORECASE)
 _RSRP = re.compile("rsrp", re.IGNORECASE)
-_LIKE_A_LEVEL = re.compile(r"rsrp|rssi|level|signal|dbm|loss|电平|信号|损耗", re.IGNORECASE)
+_RSSI = re.compile("rssi", re.IGNORECASE)
+_LEVEL_NAMES = {"rsrp_dbm": "RSRP", "path_loss_db": "path loss"}
 
 
 def recognises(head: bytes) -> bool:
@@ -34,32 +36,59 @@ def recognises(head: bytes) -> bool:
 
 
 def read(source: Source, settings: Settings) -> Reading:
-    """Read every sheet that has a column of levels or path losses."""
-    vocabulary = log_vocabulary(settings.tables)
-    return read_sheets(load_sheets(source.stream.read(), source.name, vocabulary, settings.tables), settings)
+    """Read every sheet that has a column of levels or path losses. A very long table is merged as it is read."""
+    parts = (
+        read_sheets(part, settings) for part in load_parts(source, log_vocabulary(settings.tables), settings.tables)
+    )
+    whole, most_rows = next(parts), settings.batch.max_rows
+    merged = finding("rows_merged")
+    for part in parts:
+        whole.accounts[0].add(part.accounts[0])
+        whole.notes += [item for item in part.notes if item not in whole.notes]
+        tables = [whole.samples, part.samples]
+        if merged not in whole.notes and sum(map(len, tables)) > most_rows:
+            whole.notes.append(merged)
+        whole.samples = pd.concat(map(merge_nearby, tables) if merged in whole.notes else tables, ignore_index=True)
+        del tables, part
+        if len(whole.samples) > max(most_rows, 2 * PART_ROWS):
+            raise CalibError(
+                f"{source.name} has over {len(whole.samples):,} rows even with nearby readings merged. Raise "
+                "--max-rows, which takes about 0.5 GB of memory for each million, or keep only the rows that you need."
+            )
+    return whole
 
 
 def read_sheets(sheets: Sequence[Sheet], settings: Settings) -> Reading:
     """Read the sheets of one file, layers of a GIS file, or DataFrames."""
-    vocabulary = log_vocabulary(settings.tables)
-    tables = [Table(sheet, vocabulary, settings.tables, find_dialect(sheet.header.names)) for sheet in sheets]
+    tables = [open_log(sheet, settings.tables) for sheet in sheets]
     logs = _logs(tables)
     if not logs:
-        raise _refusal(max(tables, key=lambda table: len(table.rivals)), settings)
+        raise _refusal(max(tables, key=lambda table: len(table.rivals)))
     if not any(table.sheet.cells.size for table in logs):
         raise _no_rows(logs[0])
     for table in tables:
         if table not in logs:
             table.set_all_aside(finding("table_other_sheet"))
-    samples = pd.concat([read_samples(table) for table in logs], ignore_index=True)
-    return Reading([table.account for table in tables], samples, notes=notes_on(logs))
+    samples = pd.concat([read_samples(table, settings) for table in logs], ignore_index=True)
+    return Reading([table.account for table in tables], samples, notes=close_tables(logs))
 
 
 def _logs(tables: list[Table]) -> list[Table]:
     """The sheets with levels. A legend or a summary beside them may name the level too."""
-    with_levels = [table for table in tables if table.has(*LEVEL_FIELDS)]
+    with_levels = [table for table in tables if table.has(*LEVEL_FIELDS) and not _has_levels_by_chance(table)]
     logs = [table for table in with_levels if len(table.rivals) > 1 and not _SUMMARY_SHEET.search(table.name)]
     return logs or with_levels
+
+
+def _has_levels_by_chance(table: Table) -> bool:
+    """A site table may quote each cell's mean RSRP, and an indoor sheet may have a column of levels for each floor."""
+    if not table.has("rsrp_dbm") or table.rivals["rsrp_dbm"][0].rank != WORDED:
+        return False
+    return _has_level_for_each_floor(table) or _lists_cells(table, may_have_levels=True)
+
+
+def _has_level_for_each_floor(table: Table) -> bool:
+    return len(list(filter(_RSRP.search, table.headers))) > 1 and table.has("building_id", "floor", "spot")
 
 
 def _no_rows(table: Table) -> CalibError:
@@ -72,35 +101,44 @@ def _no_rows(table: Table) -> CalibError:
     )
 
 
-def _refusal(table: Table, settings: Settings) -> CalibError:
+def _refusal(table: Table) -> CalibError:
     """Say what a table with no levels is instead."""
-    name, likely = table.name, next(filter(_LIKE_A_LEVEL.search, table.headers), None)
+    name, likely = table.name, [field for field in LEVEL_FIELDS if field in table.suspects.values()]
+    rssi, coupling_loss = (next(filter(words.search, table.headers), "") for words in (_RSSI, _COUPLING_LOSS))
     if table.dialect.name and any(map(_OLDER_LEVEL.search, table.headers)):
         return NotALogError(f"{name} holds only 2G or 3G levels, and no LTE or NB-IoT. Export it again with RSRP.")
-    as_sites = Table(table.sheet, site_vocabulary(settings.tables), settings.tables)
-    if not table.has("time") and _lists_cells(as_sites, may_have_levels=bool(likely)):
+    if _lists_cells(table, may_have_levels=bool(likely or rssi)):
         return SiteTableError(f"{name} is a site table, not a log: it has no levels. Give it with --sites.")
     if not table.rivals and (table.sheet.malformed or len(table.headers) == 1):
         return NotALogError(f"{name} is not a table: no row reads as a header with columns under it.")
-    if len(levels := list(filter(_RSRP.search, table.headers))) > 1 and table.has("building_id", "floor", "spot"):
+    if _has_level_for_each_floor(table):
         return CalibError(
-            f"{name} has several levels in a row: {', '.join(map(shown, levels))}. Give each reading a row of its own, "
-            "with its floor and one RSRP column, as in the sheet that `calib template` writes."
+            f"{name} has several levels in a row: {', '.join(map(shown, filter(_RSRP.search, table.headers)))}. Give "
+            "each reading a row of its own, with its floor and one RSRP column, as in the sheet that `calib template` "
+            "writes."
         )
-    if likely and _COUPLING_LOSS.search(likely):
+    if coupling_loss and "rsrp_dbm" not in likely:
         return CalibError(
-            f"{name} has {shown(likely)} but no RSRP. Coupling loss includes the antenna, so it is not path loss. "
-            "Add a column rsrp_dbm: the cell's power per resource element less the coupling loss."
+            f"{name} has {shown(coupling_loss)} but no RSRP. Coupling loss includes the antenna, so it is not path "
+            "loss. Add a column rsrp_dbm: the cell's power per resource element less the coupling loss."
         )
-    is_log = len(table.rivals) > 1 if likely else table.has(*CELL_NAMES) and table.has(*POSITION_FIELDS)
+    is_log = len(table.rivals) > 1 if likely or rssi else table.has(*CELL_NAMES) and table.has(*POSITION_FIELDS)
+    remedy = f"If one holds RSRP, name it: {table.advice('rsrp_dbm')}. For a path loss, write path_loss_db= there."
+    if likely:
+        remedy = f"If one holds {_LEVEL_NAMES[likely[0]]}, name it, as in {table.advice(likely[0])}."
+    if rssi:
+        cause = f"{shown(rssi)} cannot stand in for RSRP, as it adds up all subcarriers, other cells and noise."
+        remedy = f"{cause} {remedy if likely else 'Export the log again with RSRP or NRSRP.'}"
     return (CalibError if is_log else NotALogError)(
-        f"{name} has no column of RSRP or path loss that calib knows. Its columns are {table.listed_headers()}. "
-        f'Name the one to use, as in --column "rsrp_dbm={shown(likely or "HEADER")}" (or path_loss_db=).'
+        f"{name} has no column of RSRP or path loss that calib knows. Its columns are {table.listed_headers()}. {remedy}"
     )
 
 
-def _lists_cells(table: Table, *, may_have_levels: bool) -> bool:
+def _lists_cells(log: Table, *, may_have_levels: bool) -> bool:
     """A site table has a row for each cell, where a log names the same cells again and again."""
+    if log.has("time") and log.rivals["time"][0].rank != WORDED:
+        return False
+    table = open_site_table(log.sheet, log.settings)
     ids = [table.column(field).position for field in (*CELL_NAMES, *SITE_NAMES) if table.has(field)]
     if not ids or table.cells.duplicated(ids).sum() > len(table.cells) / 4:
         return False

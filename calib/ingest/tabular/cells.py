@@ -9,8 +9,9 @@ import pandas as pd
 from calib.core.findings import Finding, finding
 from calib.ingest.identifiers import CELLS_PER_ENODEB, parse_eci
 from calib.ingest.tabular.channels import read_channels
-from calib.ingest.tabular.headers import key_of
-from calib.ingest.tabular.identity import read_cell_ids, read_ids, read_site_ids
+from calib.ingest.tabular.clues import LOWEST_MACRO_TOTAL_DBM
+from calib.ingest.tabular.headers import GIVEN, key_of
+from calib.ingest.tabular.identity import are_local, read_cell_ids, read_ids, read_site_ids
 from calib.ingest.tabular.positions import read_positions
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import by_value, matches, plain, truth
@@ -24,8 +25,7 @@ _SHOWN_CELLS = 3
 # Resource blocks by bandwidth in MHz: 3GPP TS 36.101 table 5.6-1, and one for NB-IoT.
 _PRBS = {0.18: 1, 0.2: 1, 1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
 _SUBCARRIERS_PER_PRB = 12
-_HIGHEST_RS_POWER_DBM = 40.0
-_LOWEST_MACRO_TOTAL_DBM = 33.0
+_LOWEST_TOTAL_DBM = 30.0  # a micro cell has a watt or more
 _NB_IOT = re.compile("nb")
 
 
@@ -50,10 +50,22 @@ def _cell_ids(table: Table, cells: pd.DataFrame) -> pd.Series:
     """A table that names no cells is one of PCIs, or of sites with one cell each."""
     ids = read_cell_ids(table)
     if ids.count():
-        return ids
+        return _with_masts(table, ids, cells) if are_local(ids) else ids
     pci, earfcn = (cells[name].astype("Int64").astype("str") for name in ("pci", "earfcn"))
     site = cells.site_id.fillna("row " + cells.index.to_series().astype("str"))
-    return (site + " PCI " + pci + (" on " + earfcn).fillna("")).fillna(cells.site_id)
+    azimuth = table.text("azimuth_deg").where(cells.site_id.duplicated(keep=False))
+    sector = (" PCI " + pci).fillna(" azimuth " + azimuth) + (" on " + earfcn).fillna("")
+    return (site + sector).fillna(cells.site_id)
+
+
+def _with_masts(table: Table, ids: pd.Series, cells: pd.DataFrame) -> pd.Series:
+    """Numbers that start again at every mast name a cell only together with it. Name such a mast by its position."""
+    mast = cells.lat.round(4).astype("str") + "/" + cells.lon.round(4).astype("str")
+    if (mast.groupby(ids).transform("nunique") > 1).mean() <= 0.5:
+        return ids
+    table.notes.append(finding("site_local_ids", file=table.name))
+    cells["site_id"] = cells.site_id.fillna(mast)
+    return cells.site_id + "-" + ids
 
 
 def _is_das(text: str) -> bool | None:
@@ -108,9 +120,6 @@ def that_apply(*notes: Finding) -> list[Finding]:
 def _rs_power_dbm(table: Table, ids: pd.Series) -> pd.Series:
     """As given, or else the total power spread evenly over the subcarriers."""
     given_dbm = table.checked_numbers("rs_power_dbm")
-    table.notes += that_apply(
-        finding("site_power_high", limit=_HIGHEST_RS_POWER_DBM, **some_cells(ids[given_dbm > _HIGHEST_RS_POWER_DBM]))
-    )
     if not table.has("total_power_dbm") or not given_dbm.hasnans:
         return given_dbm
     total_dbm = table.checked_numbers("total_power_dbm").where(given_dbm.isna())
@@ -121,7 +130,7 @@ def _is_per_element(table: Table, power_dbm: pd.Series) -> bool:
     """Huawei tables put the reference signal's power, in tenths, under the header for a cell's power."""
     is_huawei = key_of(table.header("total_power_dbm")) == "小区功率01毫瓦分贝"
     is_mapped = "total_power_dbm" in table.vocabulary.columns
-    return bool(is_huawei and not is_mapped and power_dbm.median() < _LOWEST_MACRO_TOTAL_DBM)
+    return bool(is_huawei and not is_mapped and power_dbm.median() < LOWEST_MACRO_TOTAL_DBM)
 
 
 def _spread_dbm(table: Table, ids: pd.Series, total_dbm: pd.Series) -> pd.Series:
@@ -129,6 +138,13 @@ def _spread_dbm(table: Table, ids: pd.Series, total_dbm: pd.Series) -> pd.Series
     unitless = total_dbm.notna() & table.text("total_power_dbm").str.contains(r"\d$")
     unitless &= table.unit("total_power_dbm") is None
     total_dbm, prbs = total_dbm.mask(unitless), _prbs(table)
+    if total_dbm.median() < _LOWEST_TOTAL_DBM and table.column("total_power_dbm").rank != GIVEN:
+        position = table.column("total_power_dbm").position
+        as_rs, as_total = (table.column_flag(field, position) for field in ("rs_power_dbm", "total_power_dbm"))
+        header = table.header("total_power_dbm")
+        table.notes.append(
+            finding("site_power_low", header=header, power=total_dbm.median(), as_rs=as_rs, as_total=as_total)
+        )
     spread_dbm = (total_dbm - 10 * np.log10(_SUBCARRIERS_PER_PRB * prbs)).round(2)
     table.notes += that_apply(
         finding("site_power_unit", **some_cells(ids[unitless])),

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from calib.core.findings import finding
+from calib.ingest.tabular.clues import USUAL_MHZ
 from calib.ingest.tabular.headers import GIVEN
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.values import by_value, plain
 from calib.propagation.bands import earfcn_to_mhz
 
-# Where a whole number is far likelier to be MHz than an EARFCN.
-_USUAL_MHZ = ((400, 1000), (1700, 2200), (2300, 2400), (2570, 2690))
 _BAND_IN_MHZ = re.compile(r"(?<![\d.])(450|[6-9]\d0|[12]\d00)(?![\d.])")
 _BAND_IN_GHZ = re.compile(r"([0-3]\.\d)\s?g")
 
@@ -28,13 +27,15 @@ def read_channels(table: Table) -> tuple[pd.Series, pd.Series]:
         of_band_mhz = by_value(table.text("band"), _band_mhz, "float64").where(freq_mhz.isna() & earfcn.isna())
         if of_band_mhz.count():
             table.notes.append(finding("table_band", file=table.name, header=table.header("band")))
+        else:
+            table.discard("band")
         freq_mhz = freq_mhz.fillna(of_band_mhz)
     return freq_mhz, earfcn
 
 
 def _refuse_channel_numbers(table: Table, freq_mhz: pd.Series) -> None:
     bare = freq_mhz[table.text("freq_mhz").str.isdigit()]
-    is_usual = np.any([bare.between(*span) for span in _USUAL_MHZ], axis=0)
+    is_usual = np.any([bare.between(*span) for span in USUAL_MHZ], axis=0)
     doubtful = bare[~is_usual & np.isfinite(earfcn_to_mhz(bare))]
     if len(doubtful):
         header, vocabulary = table.header("freq_mhz"), table.vocabulary

@@ -23,6 +23,8 @@ _BLOCK_CHARACTERS = 4_000_000
 _SPACES = (re.compile(r" {2,}"), re.compile(r"[ \t]+(?![ (\[])"))
 _STAND_INS = (*_SPACES, re.compile("[，,]"), re.compile("[；;]"))
 _INDENT = re.compile(r"^ +| +$", re.MULTILINE)
+_POINTED = re.compile(r"\s*-?\d+\.\d+\s*")
+_TAB_SHARE = 0.1  # a tab is seldom typed into a value, so fewer rows will do
 _SPLIT_DECIMAL = re.compile(r"(?:^|,)\s*-?\d+,\d+\s*(?:,|$)")
 
 Row = tuple[int, list[str] | None]
@@ -37,6 +39,8 @@ class _Shape:
     """How many fields most rows have, which a trailing separator makes more than the header's."""
     may_be_short: bool
     """Whether a row with too few fields lacks the last ones. Between spaces there is no telling which."""
+    unnamed: int
+    """How many columns stand after the header's last, as some tools add them."""
 
 
 def read_delimited(raw: bytes, name: str, vocabulary: Vocabulary, encoding: str | None) -> Sheet:
@@ -50,7 +54,8 @@ def read_delimited(raw: bytes, name: str, vocabulary: Vocabulary, encoding: str 
     (mark, pattern), (header, rows) = ways[best], trials[best]
     if len(header.names) > MAX_COLUMNS:
         raise CalibError(f"{name} has over {MAX_COLUMNS} columns. Export only those that calib needs.")
-    shape = _Shape(header, mark, max(_usual_width(header, rows), len(header.names)), pattern not in _SPACES)
+    unnamed = 0 if pattern in _SPACES else _unnamed_columns(header, rows, mark)
+    shape = _Shape(header, mark, max(_usual_width(header, rows), len(header.names)), pattern not in _SPACES, unnamed)
     line = first_line = rows[header.start][0] if header.start < len(rows) else head.count("\n") + 2
     body = "".join(_with_tabs(text, pattern).split("\n", line - 1)[line - 1 :])
     parts, malformed = [], list[int]()
@@ -60,7 +65,9 @@ def read_delimited(raw: bytes, name: str, vocabulary: Vocabulary, encoding: str 
         line += block.count("\n")
     cells = without_blank_rows(pd.concat(parts))
     blank = _rows_of_separators(body, mark, gaps_in(cells, first_line), first_line)
-    return Sheet(name, "text table", header, cells, malformed, detect_encoding(raw, encoding), blank)
+    return Sheet(
+        name, "text table", header.widened(cells.shape[1]), cells, malformed, detect_encoding(raw, encoding), blank
+    )
 
 
 def _rows_of_separators(body: str, mark: str, gaps: list[int], first_line: int) -> list[int]:
@@ -87,6 +94,19 @@ def _merit(header: Header, rows: list[Row], *, is_plain: bool) -> tuple[object, 
 def _usual_width(header: Header, rows: list[Row]) -> int:
     widths = Counter(len(fields) for _, fields in rows[header.start :] if fields and any(fields))
     return widths.most_common(1)[0][0] if widths else len(header.names)
+
+
+def _unnamed_columns(header: Header, rows: list[Row], mark: str) -> int:
+    """How many fields beyond the header the tool writes, if the rows show that they are no accident."""
+    named, data = len(header.names), [fields for _, fields in rows[header.start :] if fields and any(fields)]
+    longer = [fields for fields in data if "".join(fields[named:]).strip()]
+    if not longer or len(longer) < len(data) * (_TAB_SHARE if mark == "\t" else 0.5):
+        return 0
+    # Unquoted decimal commas lengthen every row too, and so do the row numbers that R writes under no header.
+    has_points = mark != "," or all(any(_POINTED.fullmatch(field) for field in fields) for fields in longer)
+    is_numbered = [fields[0] for fields in data] == [str(number + 1) for number in range(len(data))]
+    unnamed = max(map(len, longer)) - named
+    return unnamed if has_points and not (is_numbered and unnamed == 1) else 0
 
 
 def _rows(text: str, mark: str) -> Iterator[Row]:
@@ -142,26 +162,31 @@ def _regular_cells(block: str, shape: _Shape, first_line: int) -> pd.DataFrame |
     except pa.ArrowException:
         return None
     cells = table.to_pandas().set_axis(range(shape.width), axis="columns")
-    spills = (cells.iloc[:, len(shape.header.row) :] != "").any(axis=None)
+    spills = not shape.unnamed and (cells.iloc[:, len(shape.header.row) :] != "").any(axis=None)
     if spills or len(cells) != block.count("\n") + (not block.endswith("\n")):
         return None
-    return cells.iloc[:, : len(shape.header.names)].set_axis(pd.RangeIndex(first_line, first_line + len(cells)))
+    kept = range(len(shape.header.names) + shape.unnamed)
+    return (
+        cells.reindex(columns=kept, fill_value="")
+        .astype("str")
+        .set_axis(pd.RangeIndex(first_line, first_line + len(cells)))
+    )
 
 
 def _irregular_cells(block: str, shape: _Shape, first_line: int, malformed: list[int]) -> pd.DataFrame:
     """Split line by line, adding to `malformed` the lines that do not fit."""
     named, unended_line = len(shape.header.names), block.count("\n") + 1
-    good = {}
+    good, kept = {}, named + shape.unnamed
     for line, fields in _rows(block, shape.mark):
         if fields is not None and not "".join(fields).strip():
             continue
         # A short line with no line ending was cut off, perhaps within a number.
         least = 1 if shape.may_be_short and line < unended_line else named
-        if fields is None or len(fields) < least or _overflows(fields, shape):
+        if fields is None or len(fields) < least or (not shape.unnamed and _overflows(fields, shape)):
             malformed.append(first_line + line - 1)
         else:
-            good[first_line + line - 1] = fields[:named] + [""] * (named - len(fields))
-    return pd.DataFrame(list(good.values()), index=pd.Index(good, dtype=int), columns=range(named), dtype="str")
+            good[first_line + line - 1] = fields[:kept] + [""] * (kept - len(fields))
+    return pd.DataFrame(list(good.values()), index=pd.Index(good, dtype=int), columns=range(kept), dtype="str")
 
 
 def _overflows(fields: list[str], shape: _Shape) -> bool:

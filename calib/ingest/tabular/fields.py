@@ -20,6 +20,8 @@ class Field:
     """Spellings that may mean something else, and count only when no column has a better one."""
     decisive: bool = False
     """Whether results rest on it so much that a choice between two columns is left to the user."""
+    sums: bool = False
+    """Whether people write it as a sum, such as 3+6 for a tilt."""
 
 
 Fields = Mapping[str, Field]
@@ -80,7 +82,7 @@ _GROUND = "ground groundheight groundelevation groundlevel terrainheight 地面�
 SAMPLE_FIELDS: Fields = {
     **_SHARED,
     "time": Field(
-        "time timestamp datetime devicetime utc utctime localtime zeit 时间 测试时间 采样时间 时间戳 日期时间"
+        "time timestamp datetime devicetime measuredat utc utctime localtime zeit 时间 测试时间 采样时间 时间戳 日期时间"
     ),
     "date": Field("date datum 日期 测试日期"),
     "rsrp_dbm": Field(
@@ -102,11 +104,12 @@ SAMPLE_FIELDS: Fields = {
     "npi_dbm": Field(
         "npi ulnpi uplinknpi noiseplusinterference uplinkinterference 上行npi 上行干扰 上行底噪 底噪",
         units.LEVEL,
-        (-160, -40),
+        (-190, -40),
     ),
     "lost": Field("lost noservice packetlost 脱网 是否脱网 无服务"),
     "limit_dbm": Field("", units.LEVEL, (-200, -25)),
     "serving": Field("serving isserving servingcell registered 是否服务小区"),
+    "neighbour": Field("neighbour neighbor isneighbour isneighbor neighbouring neighboring 是否邻区"),
     "placement": Field(
         "placement 位置类型 点位类型 测试点类型 室内外", loose="indooroutdoor environment scenario 场景"
     ),
@@ -147,6 +150,7 @@ SAMPLE_FIELDS: Fields = {
     ),
     "accuracy_m": Field("accuracy horizontalaccuracy 定位精度", units.LENGTH, (0, 1_000_000)),
     "device": Field("device ms ue"),
+    "level_is_rssi": Field(),
     "origin": Field(),
     "count": Field(span=(1, 1e12)),
 }
@@ -157,9 +161,10 @@ SITE_FIELDS: Fields = {
     "height_m": Field(
         "antennaheight antheight height heightagl agl antennenhöhe 天线挂高 挂高 天线高度",
         units.LENGTH,
-        (0, 1000),
+        (0, 9000),
         "mastheight towerheight höhe 站高 高度",
         True,
+        sums=True,
     ),
     "ground_m": Field(_GROUND, units.LENGTH, (-500, 9000), "altitude elevation 海拔 海拔高度"),
     "azimuth_deg": Field(
@@ -169,17 +174,22 @@ SITE_FIELDS: Fields = {
         "mechtilt mechanicaltilt mechanicaldowntilt mechdowntilt mtilt mdt 机械下倾角 机械倾角 机械下倾",
         units.ANGLE,
         (-30, 45),
+        sums=True,
     ),
     "elec_tilt_deg": Field(
         "electilt electtilt electricaltilt electricaldowntilt elecdowntilt etilt edt ret "
         "电下倾角 电子下倾角 电子倾角 电子下倾 电下倾 电倾角 电调下倾角 内置下倾角 内置下倾",
         units.ANGLE,
         (-30, 45),
+        sums=True,
     ),
     "total_tilt_deg": Field(
-        "totaltilt totletilt totaldowntilt tilt downtilt 总下倾角 总下倾 下倾角 俯仰角", units.ANGLE, (-30, 60)
+        "totaltilt totletilt totaldowntilt tilt downtilt 总下倾角 总下倾 下倾角 俯仰角",
+        units.ANGLE,
+        (-30, 60),
+        sums=True,
     ),
-    "extra_tilt_deg": Field("additionalelectricaldowntilt", units.ANGLE, (-30, 45)),
+    "extra_tilt_deg": Field("additionalelectricaldowntilt", units.ANGLE, (-30, 45), sums=True),
     "beamwidth_deg": Field(
         "beamwidth horizontalbeamwidth hbeamwidth hbw hpbw 水平半功率角 水平波瓣宽度 水平波束宽度 水平波瓣角",
         units.ANGLE,

@@ -15,14 +15,19 @@ from calib.settings.tables import TableSettings
 _BRACKETS = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
 _LAST_WORD = re.compile(r"(.*[^\s_/,-])[\s_/,-]+([^\s_/,-]+)")
 _JOINED_UNIT = re.compile(r"(.+?)(dbm|dbi|db|mhz|km|deg|°|m)")
+_WHOLE_WORDS = re.compile(r"([eE][ _-]?(?i:node[ _-]?b)|[eE]NB)|dB[mid]?|[kMG]Hz|(?i:nb[ _-]?iot)")
+_WORD_BREAK = re.compile(
+    r"[\W_]|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\d)(?=\D)|(?<=\D)(?=\d)"
+    r"|(?<=[a-zA-Z])(?=[一-鿿])|(?<=[一-鿿])(?=[a-zA-Z])"
+)
 _DATUMS = {
     "wgs84": re.compile(r"wgs?[\s_-]*(?:19)?84|wgs|cgcs[\s_-]*2000"),
     "gcj02": re.compile(r"gcj[\s_-]*(?:02)?|高德|腾讯|火星|amap"),
     "bd09": re.compile(r"bd[\s_-]*09(?:ll)?|百度|baidu"),
 }
 # Ranks, best first. Within a rank, a field's earlier spelling is preferred.
-GIVEN, GEOMETRY, STANDARD, SPELT, PADDED, QUALIFIED, LOOSE = range(7)
-_PADDING_AFTER = ("average", "avg", "mean", "value", "dl", "均值", "平均值", "值")
+GIVEN, GEOMETRY, STANDARD, SPELT, PADDED, QUALIFIED, WORDED, LOOSE = range(8)
+_PADDING_AFTER = ("average", "avg", "mean", "value", "dl", "downlink", "均值", "平均值", "值")
 _LONGEST_HEADER = 120
 GEOMETRY_HEADERS = {"geometry_lat": "lat", "geometry_lon": "lon"}
 """The points of a GIS layer, which win over any attribute that is called latitude or longitude."""
@@ -30,9 +35,38 @@ _RADIO = ("lte", "nbiot", "nb", "4g", "gps", "gnss")
 _LOG_PADDING = (
     *_RADIO,
     *("all", "kpi", "pcc", "pcell", "primary", "servingcell", "serving", "serv", "sc", "best", "crs", "ue", "rx"),
-    *("dl", "average", "avg", "mean", "measured", "主服务小区", "服务小区", "主小区", "平均", "实测", "测试点", "楼宇"),
+    *(
+        "dl",
+        "downlink",
+        "average",
+        "avg",
+        "mean",
+        "measured",
+        "主服务小区",
+        "服务小区",
+        "主小区",
+        "平均",
+        "实测",
+        "测试点",
+        "楼宇",
+    ),
 )
-_SITE_PADDING = (*_RADIO, "antenna", "ant", "site", "cell", "sector", "tx", "bs", "天线", "小区", "基站", "站点")
+_SITE_PADDING = (
+    *_RADIO,
+    "antenna",
+    "ant",
+    "site",
+    "cell",
+    "sector",
+    "tx",
+    "bs",
+    "dl",
+    "downlink",
+    "天线",
+    "小区",
+    "基站",
+    "站点",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +84,14 @@ class Column:
 def key_of(text: str) -> str:
     """A header in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).lower())
+
+
+def words_of(header: str) -> str:
+    """A header's words in lower case, parted by spaces: `servingCellRSRP_1` is `serving cell rsrp 1`."""
+    text = _WHOLE_WORDS.sub(
+        lambda found: " enb " if found[1] else f" {found[0].lower()} ", unicodedata.normalize("NFKC", header)
+    )
+    return " ".join(_WORD_BREAK.sub(" ", text).lower().split())
 
 
 @dataclass(frozen=True)

@@ -5,21 +5,40 @@ import re
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import finding
 from calib.ingest.identifiers import CELLS_PER_ENODEB, are_hexadecimal, eci_of, parse_eci
 from calib.ingest.tabular.headers import GIVEN
 from calib.ingest.tabular.table import Table
-from calib.ingest.tabular.values import by_value, holds, plain, same_name, truth
+from calib.ingest.tabular.values import by_value, could_be_grouped, holds, role, same_name
 
+CELL_NAMES = ("cell_id", "eci", "sector", "cell_name", "pci")
+SITE_NAMES = ("site_id", "site_name", "enodeb_id")
 _ID_FIELDS = ("eci", "cell_id", "enodeb_id", "sector")
 _UNKNOWN = {"-1", "-9999", str(2**28 - 1), str(2**31 - 1), str(2**32 - 1), str(2**63 - 1), "FFFFFFF", "FFFFFFFF"}
 _GROUPED = re.compile(r"([1-9]\d{0,2}(?:[,. ']\d{3})+)(?:[.,]00?)?")
-_ROLES = {"serving": True, "neighbour": False, "neighbor": False, "服务小区": True, "邻区": False}
+_DOTTED = re.compile(r"(\d{3,7})(?:\.(\d{1,3})0?)?")  # `cell_text` puts a 0 after three decimals
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d?")
 
 
 def read_ids(table: Table, field: str) -> pd.Series:
     """A field's ids as text, without what a spreadsheet adds to a number."""
-    return by_value(table.text(field), _tidy, "str") if table.has(field) else table.text(field)
+    text = table.text(field)
+    if field in ("eci", "cell_id") and _are_dotted(text):
+        if table.sheet.encoding is None and not holds(text, r"\.\d?\d0$").any():
+            table.notes.append(finding("table_dotted_numbers", file=table.name, header=table.header(field)))
+        return by_value(text, _undotted, "str")
+    return by_value(text, _tidy, "str") if table.has(field) else text
+
+
+def _are_dotted(text: pd.Series) -> bool:
+    """Whether ids are eNodeB.cell, and not numbers with a thousands mark or a needless .0."""
+    return bool((holds(text, r"^\d{3,7}\.\d*[1-9]\d*$") & ~could_be_grouped(text, ".")).any())
+
+
+def _undotted(text: str) -> str | None:
+    parts = _DOTTED.fullmatch(text)
+    eci = parts and eci_of(int(parts[1]), int(parts[2] or 0))
+    return str(eci) if eci else _tidy(text)
 
 
 def read_site_ids(table: Table) -> pd.Series:
@@ -33,10 +52,15 @@ def read_cell_ids(table: Table) -> pd.Series:
     if not ids.count():
         return _names(table)
     # Numbers such as 1, 2, 3 that start again at every site name a cell only together with it.
-    if table.has("site_id", "site_name") and holds(ids.dropna(), r"^(?:\d{1,3}|[A-Za-z])$").all():
+    if table.has("site_id", "site_name") and are_local(ids):
         sites = read_site_ids(table)
         return sites + "-" + ids if (sites.groupby(ids).nunique() > 1).any() else ids
     return ids
+
+
+def are_local(ids: pd.Series) -> bool:
+    """Whether ids are short enough to be those of cells within their site."""
+    return bool(holds(ids.dropna(), r"^(?:\d{1,3}|[A-Za-z])$").all())
 
 
 def _id_fields(table: Table) -> list[str]:
@@ -62,7 +86,7 @@ def _combined(table: Table, fields: list[str]) -> pd.Series:
 
 def _names(table: Table) -> pd.Series:
     """A column headed Serving Cell may hold ids. In a Chinese indoor sheet, the word for cell also means estate."""
-    if table.has("serving") and read_serving(table).isna().all():
+    if table.text("serving").count() and read_serving(table).isna().all():
         return read_ids(table, "serving")
     names = table.names("cell_name")
     return names[:0].reindex(names.index) if table.has("building_id") and table.has("pci") else names
@@ -71,7 +95,9 @@ def _names(table: Table) -> pd.Series:
 def read_serving(table: Table) -> pd.Series:
     """Whether each row is of the serving cell; NA where it does not say, and throughout if the column is of ids."""
     text = table.text("serving")
-    serving = by_value(text, lambda word: _ROLES.get(plain(word), truth(word)), "boolean")
+    if not text.count():
+        return ~table.truths("neighbour").fillna(False)
+    serving = by_value(text, role, "boolean").fillna(table.truths("serving"))
     return serving if serving.count() >= 0.9 * text.count() else serving.mask(serving.notna())
 
 

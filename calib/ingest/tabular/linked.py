@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from calib.ingest.tabular.cells import read_cells
-from calib.ingest.tabular.identity import read_ids
+from calib.ingest.tabular.identity import CELL_NAMES, SITE_NAMES, read_ids
 from calib.ingest.tabular.positions import POSITION_FIELDS, read_positions
 from calib.ingest.tabular.table import Table
 from calib.propagation.geometry import from_plane
 
-CELL_NAMES = ("cell_id", "eci", "sector", "cell_name", "pci")
-SITE_NAMES = ("site_id", "site_name", "enodeb_id")
 _OF_A_CARRIER = ["pci", "earfcn", "freq_mhz", "rs_power_dbm"]
 
 

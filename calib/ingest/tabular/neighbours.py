@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from calib.core.findings import finding
-from calib.ingest.tabular.headers import key_of
+from calib.ingest.tabular.clues import DERIVED, NEIGHBOUR, OTHER_RADIO
+from calib.ingest.tabular.headers import key_of, words_of
 from calib.ingest.tabular.table import Table
 from calib.ingest.tabular.values import cleaned
 
-_NEIGHBOUR = re.compile(r"neighbou?r|listed|detected|monitored|^nbr?\d|^nbr|^n\d|^nc(?:ell)?\d*(?=[rpe])|邻区|邻小区")
-_NOT_LTE = re.compile(r"gsm|umts|wcdma|^nr|5g|ssrsrp")
 _QUANTITIES = {
-    "rsrp_dbm": re.compile(r"n?rsrp(?:dbm)?"),
-    "pci": re.compile(r"n?pci|identity"),
-    "earfcn": re.compile(r"(?:dl)?earfcn(?:dl)?|频点"),
+    "rsrp_dbm": r"rsrp",
+    "earfcn": r"arfcn|频点|channel|\bch\b",
+    "pci": r"pci|\bpsc\b|phy\w* (?:layer )?cell|cell identity$|cell identity n|物理",
+    "cell_id": r"\be?c[gi]i?\b|cell ?id\b|小区(?: id|标识)",
 }
 _GNETTRACK = {"nrxlev": "rsrp_dbm", "ncell": "pci", "narfcn": "earfcn", "ntech": "technology"}
 _OF_THE_PLACE = ["time", "lat", "lon", "placement", "building_id", "building_type", "spot", "floor", "walls", "depth_m"]
@@ -24,7 +24,7 @@ _OF_THE_PLACE = ["time", "lat", "lon", "placement", "building_id", "building_typ
 def further_readings(table: Table, samples: pd.DataFrame) -> list[pd.DataFrame]:
     """Samples from the other level columns of these rows. Each one counts as a row read."""
     readings = [_outside(table, samples)] if table.has("outdoor_rsrp_dbm") else []
-    readings += [_neighbours(table, samples, group) for group in _neighbour_columns(table.headers)]
+    readings += [_neighbours(table, samples, group) for group in _neighbour_columns(table)]
     usable = []
     for reading in readings:
         table.account.rows_read += len(reading)
@@ -42,19 +42,19 @@ def _outside(table: Table, samples: pd.DataFrame) -> pd.DataFrame:
     return outside.dropna(subset="rsrp_dbm").drop_duplicates(["building_id", "lat", "lon", "rsrp_dbm"])
 
 
-def _neighbour_columns(headers: list[str]) -> Iterator[dict[str, int]]:
+def _neighbour_columns(table: Table) -> Iterator[dict[str, int]]:
     """The columns of each neighbour, or list of neighbours, by what they hold."""
-    groups: dict[str, dict[str, int]] = {}
-    for position, key in enumerate(map(key_of, headers)):
-        word, number = key.rstrip("0123456789"), re.sub(r"^\D*", "", key)
-        if word in _GNETTRACK and number:
-            groups.setdefault(number, {})[_GNETTRACK[word]] = position
-        elif _NEIGHBOUR.search(key) and not _NOT_LTE.search(key):
-            for field, pattern in _QUANTITIES.items():
-                if pattern.search(key):
-                    groups.setdefault(pattern.sub("", key), {}).setdefault(field, position)
-                    break
-    return (group for group in groups.values() if "rsrp_dbm" in group and "pci" in group)
+    groups: dict[tuple[str, ...], dict[str, int]] = {}
+    for position, header in enumerate(table.headers):
+        key, words = key_of(header), words_of(header)
+        stem, numbers = key.rstrip("0123456789"), re.findall(r"\d+", words)
+        field = next((field for field, pattern in _QUANTITIES.items() if re.search(pattern, words)), None)
+        kind = re.search(NEIGHBOUR, words)
+        if stem in _GNETTRACK and numbers:
+            groups.setdefault(tuple(numbers), {})[_GNETTRACK[stem]] = position
+        elif kind and field and position not in table.read and not re.search(f"{OTHER_RADIO}|{DERIVED}", words):
+            groups.setdefault((kind[0].rstrip(" 0123456789"), *numbers), {}).setdefault(field, position)
+    return (group for group in groups.values() if "rsrp_dbm" in group and ("pci" in group or "cell_id" in group))
 
 
 def _neighbours(table: Table, samples: pd.DataFrame, group: dict[str, int]) -> pd.DataFrame:
@@ -64,12 +64,19 @@ def _neighbours(table: Table, samples: pd.DataFrame, group: dict[str, int]) -> p
     text = {field: cleaned(listed.reindex(at)).droplevel(1) for field, listed in lists.items()}
     own = samples.loc[at.get_level_values(0)]
     heard = own[[*_OF_THE_PLACE, "clutter", "ground_m", "device_height_m"]].assign(serving=False)
-    for field in _QUANTITIES:
-        # A list with no channel of its own is measured on the serving one.
-        heard[field] = table.numbers(field, text[field]).to_numpy() if field in text else own[field].to_numpy()
+    # A list with no channel of its own is measured on the serving one.
+    heard = heard.assign(
+        earfcn=own.earfcn, freq_mhz=float("nan") if "earfcn" in text else own.freq_mhz, pci=float("nan")
+    )
+    for field in ("rsrp_dbm", "pci", "earfcn"):
+        if field in text:
+            heard[field] = table.numbers(field, text[field]).to_numpy()
+    heard["cell_id"] = text["cell_id"].to_numpy() if "pci" not in text else None
+    table.read |= dict.fromkeys(group.values(), "neighbours") if len(heard) else {}
     is_serving = (heard.pci == own.pci) & ((heard.earfcn == own.earfcn) | own.earfcn.isna() | heard.earfcn.isna())
     is_other = text["technology"].str.upper().ne("4G").to_numpy() if "technology" in text else False
-    return heard.assign(unusable=heard.pci.isna() | is_serving | is_other)
+    is_unnamed = heard.pci.isna() & heard.cell_id.isna()
+    return heard.assign(unusable=is_unnamed | is_serving | (heard.cell_id == own.cell_id) | is_other)
 
 
 def _listed(cells: pd.Series) -> pd.Series:

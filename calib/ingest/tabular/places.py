@@ -21,6 +21,8 @@ def read_places(table: Table) -> pd.DataFrame:
     rows = pd.DataFrame({field: table.checked_numbers(field) for field in _NUMBERS})
     rows["freq_mhz"], rows["earfcn"] = read_channels(table)
     rows["time"] = read_times(table)
+    if not rows.time.count():
+        table.discard("time")
     rows["lat"], rows["lon"] = read_positions(table)
     rows["cell_id"], rows["clutter"] = read_cell_ids(table), read_ids(table, "clutter")
     adopt_indoor_columns(table)
@@ -34,6 +36,7 @@ def _distances_m(table: Table, rows: pd.DataFrame) -> pd.Series:
     has_mast = table.has("mast_lat") and table.has("mast_lon")
     if distance_m.count() and not _is_distance_to_cell(table, rows, distance_m, has_mast=has_mast):
         distance_m[:] = float("nan")
+        table.discard("distance_m")
     if has_mast:
         between_m, _ = distance_and_bearing(*read_positions(table, "mast_lat", "mast_lon"), rows.lat, rows.lon)
         distance_m = distance_m.fillna(pd.Series(between_m, index=rows.index))

@@ -12,7 +12,7 @@ from calib.ingest.tabular.headers import LOOSE
 from calib.ingest.tabular.table import Table, shown
 from calib.ingest.tabular.values import by_value, plain
 from calib.propagation.arrays import Bools, Floats
-from calib.propagation.datums import Position, bd09_to_wgs84, gcj02_to_wgs84
+from calib.propagation.datums import Position, bd09_to_wgs84, gcj02_to_wgs84, is_shifted
 
 POSITION_FIELDS = ("lat", "lat_lon", "lon_lat")
 _NO_FIX = (-1, 999, -999, 9999, -9999, 2**31 - 1)
@@ -21,6 +21,11 @@ _SECONDS = rf"""{_PART}\s*["′'”’秒]*"""
 _MINUTES = rf"{_PART}\s*(?:['′’分m: ]\s*(?:{_SECONDS})?)?"
 _SEXAGESIMAL = re.compile(rf"([-nsew]|北纬|南纬|东经|西经)?\s*{_PART}(?:\s*[°度d: ]\s*(?:{_MINUTES})?)?\s*([nsew])?")
 _PAIR = r"^[^\d-]*(-?\d+\.?\d*)\s*[,;，/ ]\s*(-?\d+\.?\d*)\D*$"
+_IN_NAME = (
+    r"(?:(?<![a-z])(lat(?:itude)?|lon(?:g|gitude)?|lng|[nsew])[_= ]?)?"
+    r"((?:(?<![a-z\d])-|(?<=lat|lon|lng)-)?(?<![\d.])\d{1,3}\.\d{3,})([nsew](?![a-z\d]))?"
+)
+_PAIR_IN_NAME = re.compile(rf"{_IN_NAME}[-_,; ]{{0,3}}?{_IN_NAME}", re.IGNORECASE)
 _AREA_MARGIN_DEG = 5.0
 
 
@@ -30,7 +35,7 @@ def read_positions(table: Table, lat_field: str = "lat", lon_field: str = "lon")
         known, lacking = (lat_field, lon_field) if table.has(lat_field) else (lon_field, lat_field)
         if table.column(known).rank < LOOSE:
             cause = f"{table.header(known)} is {known}, but calib knows no {lacking} among: {table.listed_headers()}"
-            raise table.fault(f"{cause}. Name it with {table.vocabulary.flag('column')} {lacking}=HEADER.")
+            raise table.fault(f"{cause}. Name it, as in {table.advice(lacking)}.")
     north_text, east_text = table.text(lat_field), table.text(lon_field)
     pair = next((field for field in ("lat_lon", "lon_lat") if table.has(field)), None)
     if pair and lat_field == "lat" and not table.has("lat"):
@@ -45,6 +50,22 @@ def read_positions(table: Table, lat_field: str = "lat", lon_field: str = "lon")
         table.warn_unreadable(lat_field, pd.Series(np.where(no_fix, north, lat), index=north_text.index))
     table.warn_unreadable(lon_field, pd.Series(east, index=east_text.index))
     return pd.Series(lat, index=north_text.index), pd.Series(lon, index=north_text.index)
+
+
+def position_in_name(name: str) -> tuple[float, float] | None:
+    """The latitude and longitude in a name such as -12.10100_-77.00000.csv or lon77.001W_lat12.101S/log.txt.
+
+    Unless letters or a number beyond 90 say otherwise, the latitude comes first.
+    """
+    pairs = list(_PAIR_IN_NAME.finditer(name))
+    if not pairs:
+        return None
+    before, first, after, between, second, last = (part.lower() for part in pairs[-1].groups(""))
+    one = -abs(float(first)) if {before, after} & {"s", "w"} else float(first)
+    other = -abs(float(second)) if {between, last} & {"s", "w"} else float(second)
+    is_lon_first = abs(one) > 90 or before.startswith(("lo", "ln")) or {before, after} & {"e", "w"}
+    lat, lon = (other, one) if is_lon_first else (one, other)
+    return (lat, lon) if abs(lat) <= 90 and abs(lon) <= 180 else None
 
 
 def _coordinates(table: Table, field: str, text: pd.Series) -> Floats:
@@ -84,7 +105,11 @@ def _to_wgs84(table: Table, north: Floats, east: Floats, fields: tuple[str, str]
             line,
         )
     lat, lon = np.where(valid, north, np.nan), np.where(valid, east, np.nan)
-    return gcj02_to_wgs84(lat, lon) if crs == "gcj02" else bd09_to_wgs84(lat, lon) if crs == "bd09" else (lat, lon)
+    if crs not in ("gcj02", "bd09"):
+        return lat, lon
+    if outside := (valid & ~is_shifted(lat, lon)).sum():
+        table.notes.append(finding("table_outside_china", file=table.name, rows=outside, crs=crs))
+    return gcj02_to_wgs84(lat, lon) if crs == "gcj02" else bd09_to_wgs84(lat, lon)
 
 
 def _crs(table: Table, field: str) -> str:

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 
@@ -33,6 +33,10 @@ class Header:
         """The row up to its last name."""
         return self.row[: max((position + 1 for position, name in enumerate(self.row) if name), default=0)]
 
+    def widened(self, width: int) -> "Header":
+        """With a name such as #39 for each column after the last named one."""
+        return replace(self, row=[*self.names, *(f"#{at + 1}" for at in range(len(self.names), width))])
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -53,9 +57,9 @@ class Sheet:
     def rows_read(self) -> int:
         return len(self.cells) + len(self.malformed)
 
-    def place(self, line: int) -> str:
+    def place(self, line: float) -> str:
         """How a message names a row."""
-        return f"{'line' if self.encoding else 'row'} {line}"
+        return f"{'line' if self.encoding else 'row'} {int(line)}"
 
 
 def frame_sheet(frame: pd.DataFrame, name: str, format_name: str = "DataFrame") -> Sheet:

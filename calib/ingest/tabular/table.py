@@ -3,25 +3,28 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
-from calib.core.ledger import MAX_EXAMPLES, FileAccount
-from calib.ingest.decoding import FALLBACK_ENCODING
+from calib.core.ledger import MAX_EXAMPLES, FileAccount, Unread
+from calib.ingest.decoding import CHINESE_ENCODING, FALLBACK_ENCODING
 from calib.ingest.tabular import values
 from calib.ingest.tabular.dialects import PLAIN, Dialect
-from calib.ingest.tabular.headers import GIVEN, Column, Vocabulary, find_header
+from calib.ingest.tabular.headers import GIVEN, Column, Vocabulary, find_header, words_of
 from calib.ingest.tabular.sheet import Sheet
+from calib.ingest.tabular.units import INDEX_SCALES
 from calib.settings.tables import TableSettings
 
 # What tools write for "unknown". Where a field's span holds one of these, it is a value.
-_PLACEHOLDERS = (-1, 0, 99, 127, 255, -200, -255, 999, -999, 9999, -9999, 32767, -32768, 65535, 2**31 - 1, 2**32 - 1)
+PLACEHOLDERS = (-1, 0, 99, 127, 255, -200, -255, 999, -999, 9999, -9999, 32767, -32768, 65535, 2**31 - 1, 2**32 - 1)
 
 _SHOWN_HEADERS = 20
 _SAMPLED_ROWS = 200
+_MOST_UNREAD = 100
 _SIMULATED = re.compile(r"(?<!not )\bsimulated\b|仿真数据|模拟数据", re.IGNORECASE)
 
 
@@ -32,13 +35,17 @@ class Table:
         if dialect.is_own:
             vocabulary = replace(vocabulary, columns={}, units={})
         self.sheet, self.vocabulary, self.settings, self.dialect = sheet, vocabulary, settings, dialect
-        self.name, self.headers = sheet.name, sheet.header.names
+        self.name, self.headers = sheet.name, list(sheet.header.names)
         self.account = FileAccount(name=sheet.name, format=dialect.name or sheet.format, rows_read=sheet.rows_read)
         self.notes: list[Finding] = []
         self.rivals: dict[str, list[Column]] = {}
         columns = dialect.revise(vocabulary.understand(self.headers), self.headers, vocabulary)
         for column in sorted(columns, key=self._preference):
             self.rivals.setdefault(column.field, []).append(column)
+        self.suspects: dict[int, str] = {}
+        """For an unread column, by its position, the field that it looks as if it holds."""
+        self.read: dict[int, str] = {}
+        """For a column whose values were taken, by its position, what they became."""
         self._chosen: dict[str, Column] = {}
         self._use(sheet.cells)
         reason = finding("table_malformed")
@@ -47,6 +54,24 @@ class Table:
     def has(self, *fields: str) -> bool:
         """Whether there is a column for any of the fields."""
         return any(field in self.rivals for field in fields)
+
+    def adopt(self, column: Column) -> None:
+        """Read a column as its field, in place of any other."""
+        self.rivals[column.field] = [column]
+        self._chosen.pop(column.field, None)
+        self._texts.pop(column.field, None)
+
+    def supply(self, field: str, value: str, source: str, datum: str | None = None) -> None:
+        """Add a column that has one value throughout, under the name of where that came from."""
+        position = len(self.headers)
+        self.headers.append(source)
+        self._use(pd.concat([self.cells, pd.Series(value, self.cells.index, "str", position)], axis="columns"))
+        self.adopt(Column(field, GIVEN, datum=datum, position=position))
+
+    def discard(self, field: str) -> None:
+        """Record that a field's column was looked at, but is not used."""
+        if self.has(field):
+            self.read.pop(self.column(field).position, None)
 
     def column(self, field: str) -> Column:
         """The column that holds a field: the best named of those that are not empty."""
@@ -67,12 +92,21 @@ class Table:
             return in_header
         return given or in_header or self.dialect.units.get(field)
 
+    def index_scale(self, field: str) -> str | None:
+        """The reporting range, if a field is in indices. A bare `index` is NB-IoT's under a header that says NRSRP."""
+        unit = self.unit(field)
+        if unit == "index" and self.has(field):
+            return "nrsrp-index" if re.search(r"\bn ?rsrp", words_of(self.header(field))) else "rsrp-index"
+        return unit if unit in INDEX_SCALES else None
+
     def text(self, field: str) -> pd.Series:
         """A field's text, NaN where it is blank or there is no such column."""
         if not self.has(field):
             return self._no_text
         if field not in self._texts:
             self._texts[field] = values.cleaned(self.cells[self.column(field).position])
+            if self._texts[field].count():
+                self.read[self.column(field).position] = field
         return self._texts[field]
 
     def names(self, field: str) -> pd.Series:
@@ -89,13 +123,13 @@ class Table:
         if text.array.isna().all():
             return pd.Series(np.nan, index=text.index)
         spec = self.vocabulary.fields[field]
-        unit = self.unit(field) or next(iter(spec.units), None)
+        unit = self.index_scale(field) or self.unit(field) or next(iter(spec.units), None)
         grouping = self._grouping(field, text) if spec.span[1] > 1000 and field not in ("lat", "lon") else ""
         numbers = values.plain_numbers(text) if grouping != "." else None
         if numbers is None and not grouping:
             numbers = values.plain_numbers(text.str.replace(",", "."))
         if numbers is None:
-            numbers = values.written_numbers(text, spec.units, unit, grouping)
+            numbers = values.written_numbers(text, spec.units, unit, grouping, sums=spec.sums)
         elif unit is not None:
             with np.errstate(all="ignore"):
                 numbers = pd.Series(spec.units[unit](numbers.to_numpy()), index=text.index)
@@ -113,7 +147,7 @@ class Table:
         if not (self.has(field) and read.hasnans):
             return
         text = self.text(field)[read.isna()].dropna()
-        text = text[~pd.to_numeric(text, errors="coerce").isin(_PLACEHOLDERS)]
+        text = text[~pd.to_numeric(text, errors="coerce").isin(PLACEHOLDERS)]
         if len(text):
             self.notes.append(
                 finding(
@@ -123,7 +157,7 @@ class Table:
                     header=self.header(field),
                     field=field,
                     value=shown(text.iloc[0]),
-                    row=text.index[0],
+                    row=int(text.index[0]),
                     column_flag=self.vocabulary.flag("column"),
                     unit_flag=self.vocabulary.flag("unit"),
                 )
@@ -144,6 +178,19 @@ class Table:
     def fault(self, cause_and_remedy: str, line: int | None = None) -> CalibError:
         """An error that names the file and the place."""
         return CalibError(f"{self.name}{'' if line is None else ', ' + self.sheet.place(line)}: {cause_and_remedy}")
+
+    def column_flag(self, field: str, position: int) -> str:
+        """What to type to have a column read as a field."""
+        header = self.headers[position]
+        is_safe = header == shown(header) and find_header(header, self.headers) == position and header[:1] != "#"
+        is_safe = is_safe and not re.search(r'["$`!%\\]', header)  # which a shell would not pass on
+        return f'{self.vocabulary.flag("column")} "{field}={header if is_safe else f"#{position + 1}"}"'
+
+    def advice(self, *fields: str) -> str:
+        """The flags that would read these fields, with the header that looks like each, if one does."""
+        likely = {field: position for position, field in reversed(self.suspects.items())}
+        blank = f"{self.vocabulary.flag('column')} {{}}=HEADER"
+        return " ".join(self.column_flag(f, likely[f]) if f in likely else blank.format(f) for f in fields)
 
     def listed_headers(self) -> str:
         """The first headers, for a message."""
@@ -202,10 +249,28 @@ def shown(text: str) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def notes_on(tables: Iterable[Table]) -> list[Finding]:
-    """The notes made while reading, and those on each table as a whole, with none said twice."""
-    notes = [item for table in tables for item in (*table.notes, *_on_the_file(table), *_on_the_flags(table))]
+def close_tables(tables: Iterable[Table]) -> list[Finding]:
+    """Enter in each table's account which columns were read, and return the findings on all, with none said twice."""
+    notes = []
+    for table in tables:
+        _account_for_columns(table)
+        notes += [*table.notes, *_on_the_file(table), *_on_the_flags(table)]
     return list({item.text: item for item in notes}.values())
+
+
+def _account_for_columns(table: Table) -> None:
+    account = table.account
+    for position, field in sorted(table.read.items()):
+        name = shown(table.headers[position])
+        account.columns[field] = f"{account.columns[field]}, {name}" if field in account.columns else name
+    unread = [at for at in table.sheet.cells if at not in table.read and at not in table.suspects]
+    filled = (at for at in unread if (table.sheet.cells[at] != "").any())
+    for position in sorted([*table.suspects, *islice(filled, _MOST_UNREAD)]):
+        field = table.suspects.get(position, "")
+        if position not in table.read:
+            flag = field and table.column_flag(field, position)
+            name = shown(table.headers[position]) or f"#{position + 1}"
+            account.unread.append(Unread(name=name, field=field, flag=flag))
 
 
 def _on_the_file(table: Table) -> Iterator[Finding]:
@@ -213,6 +278,10 @@ def _on_the_file(table: Table) -> Iterator[Finding]:
         yield finding("simulated_data")
     if table.sheet.encoding == FALLBACK_ENCODING and not table.settings.encoding:
         yield finding("table_code_page")
+    # Other code pages can pass for GBK, but they do not spell Chinese headers that calib knows.
+    is_guess = table.sheet.encoding == CHINESE_ENCODING and not table.settings.encoding
+    if is_guess and all(table.headers[position].isascii() for position in table.read):
+        yield finding("table_gbk_guessed", file=table.name)
 
 
 def _on_the_flags(table: Table) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from calib.ingest.level_indices import NRSRP_SCALE, RSRP_SCALE
 from calib.propagation.arrays import Floats
 
 Conversion = Callable[[Floats], Floats]
@@ -13,6 +14,7 @@ Units = Mapping[str, Conversion]
 """The first is the standard unit."""
 
 _DIPOLE_DBI = 2.15
+_BANDWIDTHS_HZ = {"(?:per)?p?rb|resource block": 180e3, "re|sub-?carrier|tone|子载波": 15e3, "hz": 1.0}
 _SYNONYMS = {
     "m": "meter meters metre metres 米 magl",
     "km": "kilometer kilometers kilometre kilometres 公里 千米",
@@ -41,20 +43,23 @@ def _milliwatts(factor: float) -> Conversion:
     return lambda values: 10 * np.log10(np.where(values > 0, values * factor, np.nan))
 
 
-def _index(values: Floats) -> Floats:
-    """The centre of a bin of the LTE reporting range, 3GPP TS 36.133 table 9.1.4-1."""
-    return np.where((values >= 0) & (values <= 97), values - 140.5, np.nan)
-
-
 def _degrees_and_minutes(values: Floats) -> Floats:
     return np.trunc(values / 100) + np.fmod(values, 100) / 60
 
 
+INDEX_SCALES = {"rsrp-index": RSRP_SCALE, "nrsrp-index": NRSRP_SCALE}
 LENGTH: Units = {"m": _same, "km": _times(1000), "cm": _times(0.01), "ft": _times(0.3048), "mi": _times(1609.344)}
 FREQUENCY: Units = {"MHz": _same, "GHz": _times(1000), "kHz": _times(1e-3), "Hz": _times(1e-6)}
 BANDWIDTH: Units = {**FREQUENCY, "M": _same, "k": _times(1e-3)}
 POWER: Units = {"dBm": _same, "0.1dBm": _times(0.1), "dBW": _times(1, 30), "W": _milliwatts(1e3), "mW": _milliwatts(1)}
-LEVEL: Units = {"dBm": _same, "0.1dBm": _times(0.1), "-dBm": _times(-1), "index": _index, "dB": _same}
+LEVEL: Units = {
+    "dBm": _same,
+    "0.1dBm": _times(0.1),
+    "-dBm": _times(-1),
+    "index": RSRP_SCALE.level_dbm,
+    **{name: scale.level_dbm for name, scale in INDEX_SCALES.items()},
+    "dB": _same,
+}
 RATIO: Units = {"dB": _same, "0.1dB": _times(0.1)}
 GAIN: Units = {"dBi": _same, "dBd": _times(1, _DIPOLE_DBI), "dB": _same}
 ANGLE: Units = {"deg": _same, "0.1deg": _times(0.1), "rad": np.degrees}
@@ -83,6 +88,16 @@ def find_unit(text: str, units: Units) -> str | None:
 def is_unit(text: str) -> bool:
     """Whether the text spells a unit of any quantity."""
     return _word(text) in _ALL
+
+
+def stated_bandwidth_hz(header: str) -> float | None:
+    """The bandwidth to which a header refers a power, as in dBm/180kHz, dBm/PRB or dBm/Hz."""
+    text = unicodedata.normalize("NFKC", header).lower()
+    if found := re.search(r"(\d+(?:[.,]\d+)?)[ _]?(khz|mhz|hz|k(?![a-z]))", text):
+        return float(found[1].replace(",", ".")) * {"k": 1e3, "m": 1e6, "h": 1}[found[2][0]] or None
+    return next(
+        (hz for words, hz in _BANDWIDTHS_HZ.items() if re.search(rf"(?<![a-z])(?:{words})(?![a-z])", text)), None
+    )
 
 
 def _word(text: str) -> str:

@@ -44,6 +44,9 @@ _SPACE = " \0\t\n\xa0\u3000\u200b\ufeff"
 _TRUE = "true yes y t 1 1.0 x ✓ √ 是 wahr ja vrai oui"
 _FALSE = "false no n f 0 0.0 否 falsch nein faux non"
 _TRUTH = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+_SERVING = re.compile(r"^s$|serving|[ps]cell|primary|服务小区|主小区")
+_NEIGHBOUR = re.compile(r"^n$|neighbou?r|non?[ _-]?serving|listed|detected|monitored|邻")
+_PLUS = re.compile(r"(?<=[^\s+eE])\s*[+＋]\s*(?=[-\d])")
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(\D*)", re.ASCII)
 _MINUS_ELSEWHERE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # a spreadsheet's accounting formats
 _SPACING = re.compile(r"(?<=\d)[ '’](?=\d{3})|(?<=^[-+]) | (?=\D)")
@@ -95,6 +98,12 @@ def truth(text: str) -> bool | None:
     return _TRUTH.get(plain(text))
 
 
+def role(text: str) -> bool | None:
+    """Whether a word calls a cell the serving one or a neighbour."""
+    word = plain(text)
+    return False if _NEIGHBOUR.search(word) else True if _SERVING.search(word) else None
+
+
 def plain_numbers(text: pd.Series) -> pd.Series | None:
     """The numbers of a column in which all are written as a program writes them; otherwise None."""
     try:
@@ -136,10 +145,17 @@ def number_and_unit(text: str, grouping: str) -> tuple[float, str] | None:
         return None
 
 
-def written_numbers(text: pd.Series, units: Units, unit: str | None, grouping: str) -> pd.Series:
+def _sum_and_unit(text: str, grouping: str) -> tuple[float, str] | None:
+    terms = [number_and_unit(term, grouping) for term in _PLUS.split(text)]
+    known = [term for term in terms if term]
+    return (sum(number for number, _ in known), known[-1][1]) if len(known) == len(terms) else None
+
+
+def written_numbers(text: pd.Series, units: Units, unit: str | None, grouping: str, *, sums: bool = False) -> pd.Series:
     """Read numbers as people write them, into the standard unit. A unit beside a number wins over `unit`."""
     codes, distinct = text.factorize()
-    pairs = [number_and_unit(value, grouping) or (np.nan, "") for value in distinct.tolist()]
+    read = _sum_and_unit if sums else number_and_unit
+    pairs = [read(value, grouping) or (np.nan, "") for value in distinct.tolist()]
     numbers, suffixes = np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
     converted = np.full(len(pairs) + 1, np.nan)  # the code of a blank is -1
     for suffix in set(suffixes.tolist()):
