@@ -8,7 +8,7 @@ import typer
 from calib.cli.flags import ParamsArgument, SitesFlag, with_settings
 from calib.cli.terminal import progress_bars, say, show_notes
 from calib.core.files import refuse_overwrite
-from calib.core.findings import finding
+from calib.core.findings import finding, gravest_first
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
@@ -35,13 +35,14 @@ def predict(
     from calib.core.tables import write_table
     from calib.geodata.surroundings import Surroundings
     from calib.ingest.points import read_points
-    from calib.ingest.sites import read_sites
+    from calib.ingest.sites import read_sites, site_files
     from calib.parameters.storage import load_parameters
     from calib.prediction import predict as model
+    from calib.workflow.results import saved_files
 
     sites, radio = sites or settings.sites, settings.radio
-    refuse_overwrite([out], [params, points, sites])
     parameters = load_parameters(params)
+    refuse_overwrite([out], [*saved_files(params), *parameters.inputs, points, *(site_files(sites) if sites else [])])
     site_table = read_sites(sites, settings) if sites else None
     cells = site_table.sites if site_table else parameters.site_table()
     table = read_points(points, settings, cells)
@@ -55,5 +56,5 @@ def predict(
     if stale:
         notes.append(finding("predict_replaced", names=", ".join(stale)))
     write_table(pd.concat([table.written.drop(columns=stale), result.table], axis=1), out)
-    show_notes(notes)
+    show_notes(gravest_first(notes))
     say(f"Predicted {result.table.pred_rsrp_dbm.count()} of {len(result.table)} points. Wrote {out}")

@@ -1,5 +1,6 @@
 """Writing tables so that a spreadsheet shows text as text."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -45,14 +46,17 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write one sheet for each table, with no text turned into a formula or a link."""
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
-    with staged_file(path) as staged, pd.ExcelWriter(staged, "xlsxwriter", engine_kwargs={"options": options}) as book:
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    buffer = io.BytesIO()  # xlsxwriter would hide a full disk in an error of its own
+    with pd.ExcelWriter(buffer, "xlsxwriter", engine_kwargs={"options": options}) as book:
         for name, table in sheets.items():
             sheet = book.book.add_worksheet(name)
             # xlsxwriter makes "{=...}" an array formula whatever the options say.
             sheet.add_write_handler(str, lambda to, row, col, *rest: to.write_string(row, col, *rest) if rest[0] else 0)
             table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
             sheet.autofit()
+    with staged_file(path) as staged:
+        staged.write_bytes(buffer.getbuffer())
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
+from calib.core.files import anonymous
 from calib.core.findings import Finding, finding
 from calib.ingest.matching import find_cells
 from calib.ingest.omissions import omissions
@@ -42,7 +43,7 @@ class Points:
 
 def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
     """Read a table of positions or distances. Cells that `sites` has get the id that they have there."""
-    sheets = load_sheets(file_content(path), path.name, log_vocabulary(settings.tables), settings.tables)
+    sheets = load_sheets(file_content(path), anonymous(path.name), log_vocabulary(settings.tables), settings.tables)
     return read_point_sheets(sheets, settings, sites)
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.errors import CalibError
-from calib.core.files import InputFile, fingerprint
+from calib.core.files import InputFile, anonymous, fingerprint
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
+from calib.geodata.vector import sidecars
 from calib.ingest.omissions import omissions
 from calib.ingest.tabular.cells import read_cells, some_cells, that_apply
 from calib.ingest.tabular.dialects import ATOLL
@@ -43,7 +44,9 @@ class SiteTable:
 def read_sites(path: str | Path, settings: Settings | None = None) -> SiteTable:
     """Read a site table, or a folder of tables that make one up."""
     files = site_files(Path(path))
-    table = read_site_files([(file.name, file_content(file)) for file in files], settings or Settings())
+    parts = {part for names in sidecars(file.name for file in files).values() for part in names}
+    contents = [(anonymous(file.name), file_content(file)) for file in files if file.name not in parts]
+    table = read_site_files(contents, settings or Settings())
     return replace(table, inputs=[fingerprint(file) for file in files])
 
 

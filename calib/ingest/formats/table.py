@@ -7,7 +7,7 @@ import pandas as pd
 
 from calib.core.errors import CalibError
 from calib.core.findings import finding
-from calib.ingest.batch.piles import merge_nearby
+from calib.ingest.batch.merging import merge_nearby
 from calib.ingest.decoding import head_text, is_text
 from calib.ingest.reader import DamagedError, NotALogError, Reading, SiteTableError, Source
 from calib.ingest.tabular.headers import WORDED, log_vocabulary
@@ -88,7 +88,8 @@ def _has_levels_by_chance(table: Table) -> bool:
 
 
 def _has_level_for_each_floor(table: Table) -> bool:
-    return len(list(filter(_RSRP.search, table.headers))) > 1 and table.has("building_id", "floor", "spot")
+    levels = len(list(filter(_RSRP.search, table.headers))) - table.has("outdoor_rsrp_dbm")
+    return levels > 1 and table.has("building_id", "floor", "spot")
 
 
 def _no_rows(table: Table) -> CalibError:
@@ -130,7 +131,8 @@ def _refusal(table: Table) -> CalibError:
         cause = f"{shown(rssi)} cannot stand in for RSRP, as it adds up all subcarriers, other cells and noise."
         remedy = f"{cause} {remedy if likely else 'Export the log again with RSRP or NRSRP.'}"
     return (CalibError if is_log else NotALogError)(
-        f"{name} has no column of RSRP or path loss that calib knows. Its columns are {table.listed_headers()}. {remedy}"
+        f"{name} has no column of RSRP or path loss that calib knows. Its columns are {table.listed_headers()}. "
+        + remedy
     )
 
 

@@ -212,7 +212,7 @@ LOG_CLUES = (
         "device_height_m",
         r"\b(?:rx|receiver|device|ue|mobile|terminal)\b.*(?:height|\bagl\b)",
         r"\bagl\b|above ground|antenna height",
-        rf"\b(?:tx|bs|site|cell|tower|gateway)\b",
+        r"\b(?:tx|bs|site|cell|tower|gateway)\b",
         _between(0, 100),
     ),
     Clue("distance_m", "", r"\bdist|距", rf"{NEIGHBOUR}|wall|墙", unless=("lat", *_POSITIONS)),

@@ -82,7 +82,8 @@ _GROUND = "ground groundheight groundelevation groundlevel terrainheight 地面�
 SAMPLE_FIELDS: Fields = {
     **_SHARED,
     "time": Field(
-        "time timestamp datetime devicetime measuredat utc utctime localtime zeit 时间 测试时间 采样时间 时间戳 日期时间"
+        "time timestamp datetime devicetime measuredat utc utctime localtime zeit "
+        "时间 测试时间 采样时间 时间戳 日期时间"
     ),
     "date": Field("date datum 日期 测试日期"),
     "rsrp_dbm": Field(

@@ -10,8 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from calib.core.errors import CalibError
+from calib.geodata.vector import packed
 from calib.ingest.batch.limits import LineLimit
 from calib.ingest.decoding import detect_encoding, head_text
+from calib.ingest.layers import is_gis, layer_sheets
 from calib.ingest.reader import HEAD_BYTES, DamagedError, Source
 from calib.ingest.tabular.delimited import read_delimited
 from calib.ingest.tabular.headers import Vocabulary
@@ -31,7 +33,9 @@ def is_markup(head: bytes) -> bool:
 
 def load_sheets(raw: bytes, name: str, vocabulary: Vocabulary, settings: TableSettings) -> list[Sheet]:
     """The sheets that hold anything, of which there is at least one."""
-    if is_workbook(raw):
+    if is_gis(raw):
+        sheets = layer_sheets(raw, name, settings.encoding)
+    elif is_workbook(raw):
         sheets = read_workbook(raw, name, vocabulary, settings.sheets)
     elif is_parquet(raw):
         sheets = list(read_parquet(raw, name))
@@ -50,7 +54,7 @@ def load_parts(source: Source, vocabulary: Vocabulary, settings: TableSettings) 
     if is_parquet(source.head):
         yield from ([sheet] for sheet in read_parquet(source.stream.read(), source.name, PART_ROWS))
         return
-    if is_workbook(source.head):
+    if is_workbook(source.head) or is_gis(source.head):
         yield load_sheets(source.stream.read(), source.name, vocabulary, settings)
         return
     encoding = detect_encoding(source.head, settings.encoding)
@@ -89,11 +93,11 @@ def _blocks(source: Source, line_end: bytes) -> Iterator[bytes]:
 def file_content(path: Path) -> bytes:
     """The bytes of a site table or a list of points, unpacked if it is gzipped."""
     try:
-        raw = path.read_bytes()
+        raw = packed(path) or path.read_bytes()
     except OSError as error:
         raise CalibError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
     raw = _gunzipped(raw, path.name) if raw.startswith(_GZIP) else raw
-    if not (is_workbook(raw) or is_parquet(raw) or is_markup(raw)):
+    if not (is_gis(raw) or is_workbook(raw) or is_parquet(raw) or is_markup(raw)):
         limit = LineLimit(path.name)
         for start in range(0, len(raw), HEAD_BYTES):
             limit(raw[start : start + HEAD_BYTES])

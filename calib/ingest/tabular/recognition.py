@@ -60,7 +60,8 @@ def _follow_clues(table: Table, clues: Sequence[Clue]) -> None:
     spare = {at: text for at, text in enumerate(words) if at not in spelt and not _has(DERIVED, text)}
     for clue in clues:
         candidates = {at: text for at, text in spare.items() if _has(clue.names, text) and not _has(clue.but_not, text)}
-        if candidates and _is_wanted(table, clue, LOOSE):
+        own = {column.position for column in table.rivals.get(clue.field, ())}
+        if candidates.keys() - own and _is_wanted(table, clue, LOOSE):
             spare.pop(_read_plainest(table, clue, candidates), None)
     for pair in (("lat", "lon"), ("mast_lat", "mast_lon")):
         for field in filter(table.has, pair):
@@ -89,7 +90,7 @@ def _drop_lookalikes(table: Table, clue: Clue, words: list[str]) -> None:
 
 
 def _is_wanted(table: Table, clue: Clue, worst_rank: int) -> bool:
-    """Whether a field is still empty, counting only columns of a better rank, and the user has not said to read none."""
+    """Whether no column of a better rank fills a field, and the user has not said to read none."""
     columns = (column for field in (clue.field, *clue.unless) for column in table.rivals.get(field, ()))
     is_filled = any(c.rank == GIVEN or (c.rank < worst_rank and len(_sample(table, c.position))) for c in columns)
     return not is_filled and table.vocabulary.columns.get(clue.field) != ""
@@ -131,10 +132,9 @@ def _suspect_by_values(table: Table, clues: list[Clue], spare: dict[int, str]) -
             if is_open and _passes(table, clue.field, position, clue.looks):
                 table.suspects[position] = clue.field
                 break
-    if len(lone := [at for at, field in table.suspects.items() if field in ("lat", "lon")]) == 1 and not table.has(
-        "lat", "lon"
-    ):
-        del table.suspects[lone[0]]
+    coordinates = [position for position, field in table.suspects.items() if field in ("lat", "lon")]
+    if len(coordinates) == 1 and not table.has("lat", "lon"):
+        del table.suspects[coordinates[0]]
 
 
 def _sample(table: Table, position: int) -> pd.Series:

@@ -48,6 +48,8 @@ def read_samples(table: Table, settings: Settings) -> pd.DataFrame:
     events = _events(table, rows)
     rows = rows.join(read_levels(table, events))
     rows["sinr_db"], rows["npi_dbm"] = table.numbers("sinr_db"), _npi_dbm(table, settings.indoor.npi_bandwidth_hz)
+    if not rows.sinr_db.count():
+        table.discard("sinr_db")
     if (power_dbm := rows.rs_power_dbm.median()) > HIGHEST_RS_POWER_DBM:
         table.notes.append(
             finding("table_power_high", file=table.name, header=table.header("rs_power_dbm"), power=power_dbm)

@@ -53,7 +53,7 @@ def _split(column: pd.Series, marks: str) -> pd.Series:
 
 
 def _numbered_columns_as_lists(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
-    """Join Azimuth 1, Azimuth 2 and Azimuth 3 into one column of lists, and the other fields of the sectors likewise."""
+    """Join Azimuth 1, Azimuth 2 and Azimuth 3 into one column of lists, and other such columns likewise."""
     groups: dict[str, dict[int, int]] = {}
     names = list(sheet.header.names)
     bare = [_SECTOR_NUMBER.sub("", name, count=1).strip(" _-") for name in names]
@@ -61,11 +61,10 @@ def _numbered_columns_as_lists(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
         if (number := _SECTOR_NUMBER.search(name)) and (column := vocabulary.recognise(bare[at])):
             groups.setdefault(column.field, {})[int(number[1])] = at
     sectors = sorted(groups.get("azimuth_deg", ()))
-    if len(sectors) < 2 or any(
-        column.field == "azimuth_deg"
-        for column in vocabulary.understand(names)
-        if names[column.position] == bare[column.position]
-    ):
+    has_own = any(
+        column and column.field == "azimuth_deg" for column in map(vocabulary.recognise, set(names) & set(bare))
+    )
+    if len(sectors) < 2 or has_own:
         return sheet
     cells = sheet.cells.copy()
     exists = np.column_stack([cleaned(cells[groups["azimuth_deg"][number]]).notna() for number in sectors])

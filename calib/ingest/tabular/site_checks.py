@@ -12,8 +12,9 @@ from calib.ingest.tabular.table import Table
 _FEW = 0.2
 """Up to this share of the cells, an odd value is a slip of the pen and not the meaning of the column."""
 _FEWEST_SITES = 4
-# Few masts of a cellular network pass 100 m, but a lone transmitter may be on a broadcast tower.
-_TALLEST_USUAL_M, _TALLEST_LONE_M, _TALLEST_M = 100.0, 300.0, 1000.0
+# Few masts of a cellular network pass 100 m, but a lone one may be a broadcast tower, as may any that the user
+# vouches for with --site-column.
+_TALLEST_USUAL_M, _TALLEST_LONE_M, _TALLEST_M = 100.0, 350.0, 1000.0
 _HIGHEST_OMNI_DBI = 13.5  # a collinear array of 3 m at 900 MHz gives about 11 dBi, and a sector panel 15 or more
 _METRES_PER_DEG = 111_000
 
@@ -44,8 +45,8 @@ def _check_powers(table: Table, cells: pd.DataFrame) -> None:
 
 def _check_heights(table: Table, cells: pd.DataFrame, is_outdoor: pd.Series) -> None:
     masts = cells[is_outdoor].dropna(subset="height_m").drop_duplicates(["lat", "lon"])
-    tallest_m = _TALLEST_USUAL_M if len(masts) >= _FEWEST_SITES else _TALLEST_LONE_M
-    if masts.height_m.median() > tallest_m and table.column("height_m").rank != GIVEN:
+    is_network = len(masts) >= _FEWEST_SITES and table.column("height_m").rank != GIVEN
+    if masts.height_m.median() > (_TALLEST_USUAL_M if is_network else _TALLEST_LONE_M):
         header, above_ground_m = table.header("height_m"), cells.height_m - cells.ground_m
         is_mast = above_ground_m.between(0, _TALLEST_USUAL_M, inclusive="right")
         if is_mast[masts.index].mean() >= 1 - _FEW:
@@ -58,9 +59,8 @@ def _check_heights(table: Table, cells: pd.DataFrame, is_outdoor: pd.Series) -> 
             )
             cells["height_m"] = above_ground_m.where(is_mast).round(2)
         else:
-            flag = table.column_flag("height_m", table.column("height_m").position)
             low_m, high_m = masts.height_m.min(), masts.height_m.max()
-            table.notes.append(finding("site_height_altitude", header=header, low=low_m, high=high_m, flag=flag))
+            table.notes.append(finding("site_height_altitude", header=header, low=low_m, high=high_m))
             cells["height_m"] = np.nan
             table.discard("height_m")
     is_tall = cells.height_m > _TALLEST_M
@@ -78,12 +78,13 @@ def _check_azimuths(table: Table, cells: pd.DataFrame, is_outdoor: pd.Series) ->
     is_360 = table.numbers("azimuth_deg").reindex(aimed.index) == 360
     # One sector in ten or so does point north. That shows as 0 among other azimuths, or as 360 on sectored masts too.
     is_habit = (is_alone & is_north).sum() >= max(2, is_alone.sum() / 2)
-    could_be_omni = is_alone & is_north & aimed.beamwidth_deg.isna() & ~(aimed.gain_dbi > _HIGHEST_OMNI_DBI)
+    is_open = is_alone & is_north & aimed.beamwidth_deg.isna()
+    could_be_omni = is_open & ~(aimed.gain_dbi > _HIGHEST_OMNI_DBI) & (aimed.mech_tilt_deg.fillna(0) == 0)
     is_omni = could_be_omni & (is_habit | (is_360 & ~is_360[~is_alone].any()))
     others = aimed.azimuth_deg[~is_omni]
-    is_alike = (on_carrier >= 3) & is_north.groupby(mast).transform("all")
+    is_alike = (on_carrier >= 3) & is_north.groupby(mast).transform("all") | (is_open & is_habit & ~is_omni)
     if len(others) >= 3 and others.value_counts().iloc[0] >= (1 - _FEW) * len(others):
-        is_alike |= ~is_omni & (aimed.azimuth_deg == others.mode()[0])
+        is_alike |= ~is_omni & ~(is_alone & ~is_open & is_north) & (aimed.azimuth_deg == others.mode()[0])
     table.notes += that_apply(
         finding("site_lone_omni", **some_cells(aimed.cell_id[is_omni])),
         finding("site_azimuths_alike", **some_cells(aimed.cell_id[is_alike])),

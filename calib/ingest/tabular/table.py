@@ -1,6 +1,7 @@
 """A sheet whose columns are known, read field by field."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -260,9 +261,10 @@ def close_tables(tables: Iterable[Table]) -> list[Finding]:
 
 def _account_for_columns(table: Table) -> None:
     account = table.account
+    counts = Counter(table.read.values())
     for position, field in sorted(table.read.items()):
-        name = shown(table.headers[position])
-        account.columns[field] = f"{account.columns[field]}, {name}" if field in account.columns else name
+        more = f" and {counts[field] - 1} more" if counts[field] > 1 else ""
+        account.columns.setdefault(field, shown(table.headers[position]) + more)
     unread = [at for at in table.sheet.cells if at not in table.read and at not in table.suspects]
     filled = (at for at in unread if (table.sheet.cells[at] != "").any())
     for position in sorted([*table.suspects, *islice(filled, _MOST_UNREAD)]):

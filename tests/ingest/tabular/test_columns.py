@@ -101,7 +101,7 @@ def test_a_mapping_that_does_not_apply_is_reported(read_log):
         ("RSRP,PCI\n-905,1\n-880,1\n", {}, "--unit rsrp_dbm=0.1dBm"),
         ("RSRP,PCI\n45,1\n50,1\n", {}, "rsrp_dbm=index"),
         ("lat,lon,rsrp\n121.5,31.2,-90\n", {}, 'swapped.*--column "lat=lon" --column "lon=lat"'),
-        ("lat,east,rsrp\n31.2,121.5,-90\n", {}, "--column lon=HEADER"),
+        ("lat,east,rsrp\n31.2,121.5,-90\n", {}, '--column "lon=east"'),
         ("X,Y,rsrp\n357000,3453000,-90\n", {}, "not in degrees.*--crs"),
         ("X,Y,rsrp\n5700000,400000,-90\n", {"crs": "25832"}, "swapped"),
         ("X,Y,rsrp\n5700000,400000,-90\n", {"crs": "EPSG:99999"}, "not a known coordinate system"),

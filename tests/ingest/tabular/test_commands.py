@@ -40,13 +40,13 @@ def test_own_tables_read_back_unchanged(read_log, tmp_path, ending):
 
 
 def test_sites_lists_faults_and_writes_standard_columns(calib, tmp_path):
-    rows = ["1,48,9,0,7,6300", "2,48,9,0,7,6300", "3,48.1,9,0,8,6300", "4,48.2,9,0,9,6300", "5,9,48,0,9,6300", "6,,,,,"]
+    rows = ["1,48,9,5,7,300", "2,48,9,5,7,300", "3,48.1,9,7,8,300", "4,48.2,9,9,9,300", "5,9,48,9,9,300", "6,,,,,"]
     table, out = tmp_path / "cells.csv", tmp_path / "sites.csv"
     table.write_text("Cell ID,Lat,Lon,Heading,PCI,EARFCN\n" + "\n".join(rows))
     result = calib("sites", table, "--column", "azimuth_deg=Heading", "--out", out, "--json")
     review = json.loads(result.out)
     assert (result.code, review["cells"], review["rows_read"], review["missing"]["height_m"]) == (0, 5, 6, 5)
-    faults = ["site_unplaced", "site_lonely", "site_same_azimuth", "site_pci_twin"]
+    faults = ["site_positions_rounded", "site_unplaced", "site_lonely", "site_same_azimuth", "site_pci_twin"]
     assert [item["code"] for item in review["notes"]] == faults
     assert list(pd.read_csv(out)) == list(SITE_COLUMNS)
     assert "no position: 1 (6)" in calib("sites", table).out

@@ -107,12 +107,12 @@ def test_atoll(read_cells):
 
 def test_faulty_rows(read_cells, aside):
     table = read_cells(
-        "cell_id,lat,lon,azimuth\n1,31,121,0\n1,31,121,0\n2,31,121,10\n2,31,121,90\n3,31,121,0\n3,31.1,121,0\n4,,,0\n,31,121,0\n"
+        "cell_id,lat,lon,azimuth\n1,31,121,0\n1,31,121,0\n2,31,121,10\n2,31,121,90\n3,31,121,0\n3,31.1,121,5\n4,,,0\n,31,121,0\n"
     )
     assert table.sites.cell_id.tolist() == ["1", "2"]
     assert table.sites.azimuth_deg.isna().tolist() == [False, True]
     assert aside(table) == {"site_no_id": 1, "site_no_position": 1, "site_id_scattered": 2, "site_id_repeated": 2}
-    assert codes(table) == ["site_unplaced", "site_scattered", "site_repeated"]
+    assert codes(table) == ["site_unplaced", "site_scattered", "site_repeated", "many_rows_set_aside"]
 
 
 def test_logs_and_sites_have_their_own_settings(read_cells):
