@@ -77,7 +77,7 @@ def load_parts(source: Source, vocabulary: Vocabulary, settings: TableSettings) 
 def _blocks(source: Source, line_end: bytes) -> Iterator[bytes]:
     """Whole lines, as many at a time as can be read in about a gigabyte."""
     width = max(max(map(line.count, b"\t,;|")) for line in source.head.split(line_end)) + 1
-    chunks, lines, size = [], 0, 0
+    chunks, lines, size = list[bytes](), 0, 0
     while chunk := source.stream.read(HEAD_BYTES):
         is_full = lines >= min(PART_ROWS, _PART_CELLS // width) or size >= _PART_BYTES
         last, found, rest = chunk.partition(line_end)

@@ -90,8 +90,8 @@ def _supply_the_spot(table: Table, spot: ModemSettings) -> None:
             table.supply("lon", str(named[1]), "the file's name")
             table.notes.append(finding("table_position_in_name"))
         elif spot.position and table.text("building_id").nunique() <= 1:
-            for field, value in zip(("lat", "lon"), spot.position.split(","), strict=True):
-                table.supply(field, value, "--position", "wgs84")
+            for field, degrees in zip(("lat", "lon"), spot.position.split(","), strict=True):
+                table.supply(field, degrees, "--position", "wgs84")
     flags = {flag: (field, getattr(spot, field)) for field, flag in _SPOT_FLAGS.items()}
     if any(value is not None for _, value in flags.values()) and _is_one_spot(table):
         given |= flags
