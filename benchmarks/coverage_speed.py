@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from calib.parameters.textbook import textbook_parameters
 from calib.planning.coverage import map_coverage
-from calib.planning.network import plan_network
+from calib.planning.scenario import Scenario
 from calib.propagation.geometry import from_plane, to_plane_m
 from calib.settings.campaign import Settings
 from calib.simulation.world import ORIGIN, Network, Propagation, World
@@ -56,6 +56,12 @@ def plain_numpy(cells, east_m, north_m):
     return best_dbm, total_mw - 10 ** (best_dbm / 10)
 
 
+def best_servers(parameters, settings, cells):
+    scenario = Scenario.of(parameters, settings, cells)
+    network = scenario.build_network().with_pixels(0, RESOLUTION_M)
+    return network, scenario.servers(network, network.grid.points_m)
+
+
 def timed(work):
     seconds = []
     for _ in range(3):
@@ -71,10 +77,10 @@ def peak_mb():
 
 def main(folder):
     parameters, (cells, settings) = textbook_parameters(), city(1, folder)
-    network = plan_network(parameters, settings.coverage, cells)
+    network, _ = best_servers(parameters, settings, cells)
     pixels_m = to_plane_m(*network.grid.plane.degrees(network.grid.points_m), ORIGIN)
     peer_s, (best_dbm, interference_mw) = timed(lambda: plain_numpy(cells, *pixels_m))
-    search_s, servers = timed(lambda: plan_network(parameters, settings.coverage, cells).servers(parameters))
+    search_s, (_, servers) = timed(lambda: best_servers(parameters, settings, cells))
     whole_s, _ = timed(lambda: map_coverage(parameters, settings, cells).summary)
     print(f"{len(cells)} cells, {len(best_dbm)} pixels on {network.grid.area_km2:.1f} km2")
     print(f"plain NumPy                 {peer_s:6.2f} s")

@@ -18,8 +18,9 @@ from scipy.special import ndtri
 
 from calib.fitting.calibrate import calibrate
 from calib.fitting.indoor.fit import fit_indoor
-from calib.planning.check.assessment import Study
-from calib.planning.network import plan_network
+from calib.planning.check import shares_of
+from calib.planning.scenario import Scenario
+from calib.planning.simulation import Simulation
 from calib.propagation.geometry import to_plane_m
 from calib.settings.campaign import Settings
 from calib.simulation.buildings import SHAPES, Buildings
@@ -62,23 +63,23 @@ def grid_losses_db(city, radio, spacing_m, rng):
 
 def real_losses_db(city, parameters):
     """The true outdoor coupling losses over the area that the check assesses."""
-    grid = plan_network(parameters, SETTINGS.coverage, city.campaign.sites, 10_000).grid
+    grid = Scenario.of(parameters, SETTINGS).build_network().with_pixels(10_000).grid
     points_m = np.column_stack(to_plane_m(*grid.plane.degrees(grid.points_m), ORIGIN))
     return np.resize(city.world.network.rs_power_dbm - city.world.best_server(points_m)[1], DEVICES)
 
 
 def score_verdict(city, parameters, network, rng):
     """Uses the core of `check`, with no search for the radius and none of the doubts that only withhold a pass."""
-    layout = city.campaign.sites
+    spacing_m = None
     if network == "real":
         outdoor_db = real_losses_db(city, parameters)
     else:
-        layout = parameters.radio.site_spacing_m * (1.5 if network == "sparser grid" else 1)
-        outdoor_db = grid_losses_db(city, parameters.radio, layout, rng)
+        spacing_m = parameters.radio.site_spacing_m * (1.5 if network == "sparser grid" else 1)
+        outdoor_db = grid_losses_db(city, parameters.radio, spacing_m, rng)
     loss_db = outdoor_db + city.buildings.loss_db("basement", rng.normal(size=DEVICES))
     within, served = np.mean(loss_db <= 164), np.mean(loss_db <= UPLINK_MCL_DB)
-    goal = SETTINGS.check.model_copy(update={"target_share": served + NEAR_MISS})
-    (shares,) = Study(parameters, SETTINGS, layout, goal.mix, ["basement"]).census.shares([goal.mix], goal)
+    settings = SETTINGS.override(check={"target_share": served + NEAR_MISS}, plan={"spacing_m": spacing_m})
+    shares = shares_of(Simulation(Scenario.of(parameters, settings)), {"basement": 1.0})
     found = shares.within_164
     return {
         "network": network,

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import typer
 
 from calib.cli.flags import JsonFlag, with_settings
-from calib.cli.planning import MODEL_SETTINGS, OptionalParams, read_parameters, show_compared, side_by_side
+from calib.cli.planning import TEXTBOOK_SETTINGS, OptionalParams, read_parameters, show_compared, side_by_side
 from calib.cli.terminal import say, show_json, show_notes, show_table
 from calib.settings.campaign import Settings
+from calib.settings.plan import CellKeys
 
 if TYPE_CHECKING:
     from calib.planning.budget import Budget, Plan, Reach
@@ -54,11 +55,16 @@ _REACH_LINES = {
 
 
 @app.command()
-@with_settings("budget", "coverage.placements", "check.target_share", *MODEL_SETTINGS)
+@with_settings(
+    "budget",
+    *(f"plan.{key}" for key in (*CellKeys.model_fields, "band_mhz", "carrier_mhz", "nrs_power_dbm", "bpl_correlation")),
+    *("coverage.placements", "check.target_share", "check.mcl_db", "check.mix", "indoor.npi_bandwidth_hz"),
+    *TEXTBOOK_SETTINGS,
+)
 def budget(settings: Settings, params: OptionalParams = None, as_json: JsonFlag = False) -> None:
     """Link budgets, from transmit power to cell radius and sites.
 
-    The radio flags replace the parameter set's typical cell.
+    The lines give the radius of a single cell. Plan with the planning radius, the largest that passes `calib check`.
 
     Example: calib budget results --npi-dbm -123 --uplink tx_power_dbm=20 --area-km2 85
     """
@@ -99,7 +105,7 @@ def _show_plans(result: "Budget") -> None:
     plans = side_by_side(result.default, result.calibrated)
     say()
     cell = f"{result.freq_mhz:g} MHz, {result.height_m:g} m masts"
-    say(f"Cells that cover {result.target_share * 100:g}% of their area: {cell}", "bold")
+    say(f"Cells that serve {result.target_share * 100:g}% of their devices: {cell}", "bold")
     say(" / ".join(f"{name} ({plan.model}, MCL set by the {plan.limiting_link})" for name, plan in plans.items()))
     show_compared(
         {
@@ -109,6 +115,12 @@ def _show_plans(result: "Budget") -> None:
     )
     if any(reach.extrapolated for plan in plans.values() for reach in plan.placements.values()):
         say("  * Extrapolated: outside the measured range, or the published range of a textbook model.")
+    say()
+    for name, plan in plans.items():
+        found = "none passes"
+        if plan.planning_radius_m:
+            found = f"{plan.planning_radius_m:.0f} m, or {plan.planning_sites:,} sites for {result.area_km2:g} km2"
+        say(f"Planning radius for the mix of devices, {name}: {found}", "bold")
 
 
 def _lines(plan: "Plan", reach: "Reach", area_km2: float) -> dict[str, str]:
@@ -116,7 +128,10 @@ def _lines(plan: "Plan", reach: "Reach", area_km2: float) -> dict[str, str]:
     return {
         **{label: _number(plan, name) for name, label in _PLAN_LINES.items()},
         **{label: _number(reach, name) for name, label in _REACH_LINES.items()},
-        "Cell radius (m)": f"{radius.value:.0f}{'*' * reach.extrapolated}",
-        "Site spacing (m)": f"{reach.site_spacing_m:.0f}",
-        f"Sites for {area_km2:g} km2": str(reach.sites),
-    } | ({"Radius, 95% interval (m)": f"{radius.low:.0f}-{radius.high:.0f}"} if radius.low < radius.high else {})
+        "Single-cell radius (m)": f"{radius.value:.0f}{'*' * reach.extrapolated}",
+        **({"  95% interval": f"{radius.low:.0f}-{radius.high:.0f}"} if radius.low < radius.high else {}),
+        "+ gain of a network (dB)": _number(reach, "network_gain_db"),
+        "- margin for uncertainty (dB)": _number(reach, "confidence_margin_db"),
+        "Planning radius (m)": f"{reach.planning_radius_m:.0f}" if reach.planning_radius_m else "-",
+        f"Sites for {area_km2:g} km2": str(reach.planning_sites or "-"),
+    }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calib.cli import planning
-from calib.cli.flags import JsonFlag, with_settings
+from calib.cli.flags import JsonFlag, SitesFlag, with_settings
 from calib.cli.planning import OptionalParams, percent
 from calib.cli.terminal import say, show_json, show_notes, show_table
 from calib.core.files import refuse_overwrite
@@ -27,30 +27,29 @@ _OutFlag = Annotated[
 
 
 @app.command()
-@with_settings(
-    "capacity",
-    "coverage.spacing_m",
-    "coverage.bpl_correlation",
-    "check.mix",
-    *planning.DEVICE_SETTINGS,
-    *planning.MODEL_SETTINGS,
-)
+@with_settings("capacity", *planning.SCENARIO_SETTINGS, *planning.TEXTBOOK_SETTINGS, *planning.SITE_TABLE_SETTINGS)
 def capacity(
-    settings: Settings, params: OptionalParams = None, out: _OutFlag = None, as_json: JsonFlag = False
+    settings: Settings,
+    params: OptionalParams = None,
+    sites: SitesFlag = None,
+    out: _OutFlag = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Air time, battery life and failed reports against load.
 
-    An air-time model of one sector of a hexagonal layout, not a simulation of the protocol.
+    An air-time model of the average sector, not a simulation of the protocol.
 
     Example: calib capacity results --mix basement=1 --devices 20000 --devices 50000 --out figures
     """
     from calib.planning.capacity import estimate_capacity
 
-    result = estimate_capacity(planning.read_parameters(params), settings)
+    parameters = planning.read_parameters(params)
+    table = planning.read_site_table(sites, settings, parameters) if sites or not settings.capacity.preset else None
+    result = estimate_capacity(parameters, settings, table)
     if out:
         from calib.report.capacity_figure import draw_capacity
 
-        refuse_overwrite([out / _FIGURE], [params, settings.capacity.rates])
+        refuse_overwrite([out / _FIGURE], [params, sites, settings.capacity.rates])
         draw_capacity(result, out / _FIGURE)
     if as_json:
         show_json(result)

@@ -9,12 +9,11 @@ from calib.cli import planning
 from calib.cli.flags import JsonFlag, SitesFlag, with_settings
 from calib.cli.planning import OptionalParams, percent, show_compared
 from calib.cli.terminal import progress_bars, say, show_json, show_notes
-from calib.core.files import refuse_overwrite, staged_folder
+from calib.core.files import InputFile, staged_folder
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
-    from calib.planning.coverage import Coverage, CoverageMap, WhatIf
-    from calib.planning.outlook import PlacementCoverage
+    from calib.planning.coverage import Coverage, CoverageMap, PlacementCoverage, WhatIf
 
 app = typer.Typer()
 
@@ -27,14 +26,7 @@ _OutFlag = Annotated[
 
 @app.command()
 @with_settings(
-    "coverage",
-    "check.target_share",
-    "radio.terrain",
-    "radio.clutter",
-    "fit.local",
-    *planning.DEVICE_SETTINGS,
-    *planning.MODEL_SETTINGS,
-    *planning.SITE_TABLE_SETTINGS,
+    "coverage", *planning.SCENARIO_SETTINGS, "budget.preset", *planning.TEXTBOOK_SETTINGS, *planning.SITE_TABLE_SETTINGS
 )
 def coverage(
     settings: Settings,
@@ -45,26 +37,19 @@ def coverage(
 ) -> None:
     """Map best-server RSRP, SINR, coupling loss and coverage class.
 
-    Uses --sites, or a hexagonal layout with --spacing-m, or else the sites of the parameter set.
+    Uses --sites, or a hexagonal grid with --grid, --spacing-m or --radius-m, or else the sites of the parameter set.
 
     Example: calib coverage results --boundary city.geojson --level-dbm -116 --out maps
     """
     from calib.planning.coverage import map_coverage
 
-    if out:
-        inputs = [
-            params,
-            sites,
-            settings.sites,
-            settings.coverage.boundary,
-            settings.radio.terrain,
-            settings.radio.clutter,
-        ]
-        refuse_overwrite([out / name for name in (_GEOTIFF, _MAP, _WEAK_AREAS, _SUGGESTED)], inputs)
-    parameters, table = planning.read_parameters(params), planning.read_site_table(sites, settings)
+    parameters = planning.read_parameters(params)
+    table = planning.read_site_table(sites, settings, parameters)
     with progress_bars() as progress:
         result = map_coverage(parameters, settings, table, progress=progress)
-    written = _write(result, out) if out else []
+    rasters = (settings.radio.terrain, settings.radio.clutter)
+    inputs = [params, sites, settings.sites, settings.merged_plan().boundary, *rasters]
+    written = _write(result, out, [*inputs, *(parameters.inputs if parameters else ())]) if out else []
     if as_json:
         show_json(result.summary)
     else:
@@ -74,12 +59,12 @@ def coverage(
         say(f"Wrote {', '.join(written)} in {out}", stderr=as_json)
 
 
-def _write(result: "CoverageMap", out: Path) -> list[str]:
+def _write(result: "CoverageMap", out: Path, inputs: list[Path | InputFile | None]) -> list[str]:
     from calib.core.tables import write_table
     from calib.planning.coverage_files import write_geotiff, write_weak_areas
     from calib.report.coverage_map import draw_coverage
 
-    with staged_folder(out) as stage:
+    with staged_folder(out, inputs=inputs, stale=[_SUGGESTED]) as stage:
         write_geotiff(result, stage / _GEOTIFF)
         write_weak_areas(result, stage / _WEAK_AREAS)
         draw_coverage(result, stage / _MAP)

@@ -45,11 +45,11 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
     Example: calib export results --out for-atoll
     """
     from calib.export.tables import WORKBOOK, export_parameters, write_export
-    from calib.planning.basis import Basis
+    from calib.planning.scenario import Scenario
     from calib.workflow.results import load_results, saved_files
 
     calibration = load_results(params) if params else None
-    result = export_parameters(calibration.parameters if calibration else Basis.of(None, settings).parameters)
+    result = export_parameters(calibration.parameters if calibration else Scenario.of(None, settings).parameters)
     home = params or Path("reports")
     out = out or (home.parent if home.is_file() else home) / "export"
     inputs = [*saved_files(home), *calibration.parameters.inputs] if calibration else []
@@ -69,7 +69,7 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
 
 
 @app.command()
-@with_settings("check.target_share", "check.mcl_db")
+@with_settings("check.target_share", "check.mcl_db", "plan.npi_dbm", "plan.device_gain_dbi")
 def diff(settings: Settings, first: _FirstSet, second: _SecondSet = None, as_json: JsonFlag = False) -> None:
     """What changed between two parameter sets, in dB and in radius.
 
@@ -127,7 +127,7 @@ def _show_diff(result: "Diff") -> None:
             [
                 *_rows("Path loss at {} m (dB)", band.path_loss_db.items()),
                 *_rows("{}", [("Shadowing sigma (dB)", band.sigma_db)]),
-                *_rows("Radius, {} (m)", band.radius_m.items(), relative=True),
+                *_rows("Planning radius, {} (m)", band.radius_m.items(), relative=True),
                 *_rows("Coefficient {}", band.coefficients.items()),
             ]
         )
@@ -147,4 +147,5 @@ def _rows(label: str, changes: Iterable[tuple[object, "Change"]], *, relative: b
             step = f"{after / before - 1:+z.0%}" if relative else f"{after - before:+z.2f}"
         values = ("-" if value is None else f"{value:.{0 if relative else 2}f}" for value in (before, after))
         remarks = ["within noise"] * (change.beyond_noise is False) + ["extrapolated"] * change.extrapolated
+        remarks += ["rough guide"] * change.withheld
         yield [label.format(name), *values, step, ", ".join(remarks)]

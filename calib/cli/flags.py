@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 
 from calib.core.errors import CalibError
 from calib.settings.campaign import Settings
+from calib.settings.plan import table_of
 
 Command = Callable[..., None]
 
@@ -44,7 +45,7 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
         table, _, only = name.partition(".")
         for key, field in type(Settings.model_fields[table].default).model_fields.items():
             if only in ("", key):
-                fields[f"{table}__{key}"] = field
+                fields[f"{table_of(table, key)}__{key}"] = field
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

@@ -1,4 +1,4 @@
-"""What the budget, coverage and capacity commands share."""
+"""What the planning commands share."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from calib.cli.terminal import show_notes, show_table
+from calib.core.files import fingerprint
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
@@ -24,14 +25,23 @@ OptionalParams = Annotated[
         show_default=False,
     ),
 ]
-MODEL_SETTINGS = (
-    *(f"radio.{key}" for key in ("freq_mhz", "rs_power_dbm", "height_m", "gain_dbi", "cable_loss_db")),
-    "fit.default_model",
-    "fit.environment",
-    "indoor.npi_bandwidth_hz",
-    "check.mcl_db",
+NETWORK_SETTINGS = tuple(
+    f"plan.{key}"
+    for key in (
+        "grid",
+        "spacing_m",
+        "radius_m",
+        "boundary",
+        "whole_network",
+        "band_mhz",
+        "carrier_mhz",
+        "nrs_power_dbm",
+    )
 )
-DEVICE_SETTINGS = ("budget.npi_dbm", "budget.device_gain_dbi", "budget.bpl")
+DEVICE_SETTINGS = tuple(f"plan.{key}" for key in ("npi_dbm", "device_gain_dbi", "bpl", "bpl_correlation", "area_type"))
+TARGET_SETTINGS = ("check", "indoor.npi_bandwidth_hz", "budget.uplink", "budget.downlink")
+SCENARIO_SETTINGS = ("plan", *TARGET_SETTINGS, "radio.terrain", "radio.clutter", "fit.local")
+TEXTBOOK_SETTINGS = ("fit.default_model", "fit.environment")
 SITE_TABLE_SETTINGS = tuple(
     f"tables.{key}" for key in ("site_columns", "site_units", "site_crs", "bandwidth_mhz", "encoding", "decimal")
 )
@@ -44,9 +54,12 @@ def read_parameters(path: Path | None) -> "ParameterSet | None":
     return load_parameters(path) if path else None
 
 
-def read_site_table(path: Path | None, settings: Settings) -> "pd.DataFrame | None":
-    """The site table that the flag or, unless a layout is asked for, the settings name. Its notes are shown."""
-    path = path or (None if settings.coverage.spacing_m else settings.sites)
+def read_site_table(path: Path | None, settings: Settings, parameters: "ParameterSet | None") -> "pd.DataFrame | None":
+    """The site table of the flag or else of the settings, unless the set was fitted on that. Its notes are shown."""
+    if path is None and settings.sites and not settings.merged_plan().wants_grid:
+        fitted_on = {item.sha256 for item in parameters.inputs} if parameters and parameters.cells else set()
+        is_stored = settings.sites.is_file() and fingerprint(settings.sites).sha256 in fitted_on
+        path = None if is_stored else settings.sites
     if path is None:
         return None
     from calib.ingest.sites import read_sites

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from calib.cli.flags import with_settings
+from calib.cli.planning import DEVICE_SETTINGS, NETWORK_SETTINGS
 from calib.cli.terminal import say, show_notes
 from calib.settings.campaign import Settings
 
@@ -13,16 +14,7 @@ app = typer.Typer()
 
 
 @app.command()
-@with_settings(
-    "report",
-    "check",
-    "coverage.spacing_m",
-    "coverage.nrs_power_dbm",
-    "coverage.boundary",
-    "budget.npi_dbm",
-    "budget.bpl",
-    "budget.device_gain_dbi",
-)
+@with_settings("report", "check", *NETWORK_SETTINGS, *DEVICE_SETTINGS)
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `calib run` or `calib fit` wrote.")],
     settings: Settings,

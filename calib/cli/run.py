@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from calib.cli.flags import InputsArgument, JsonFlag, SitesFlag, typed_command, with_settings
+from calib.cli.planning import DEVICE_SETTINGS, NETWORK_SETTINGS
 from calib.cli.terminal import progress_bars, say, show_json
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
 
 _FIT_TABLES = ("radio", "tables", "modem", "batch", "fit", "mr", "indoor")
-_VERDICT_KEYS = ("coverage.spacing_m", "budget.npi_dbm", "budget.bpl", "budget.device_gain_dbi")
 _OutFlag = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder for the results. Default: reports.", show_default=False)
 ]
@@ -20,7 +20,7 @@ _DEFAULT_OUT = Path("reports")
 
 
 @app.command()
-@with_settings(*_FIT_TABLES, "check", *_VERDICT_KEYS, "report")
+@with_settings(*_FIT_TABLES, "check", *NETWORK_SETTINGS, *DEVICE_SETTINGS, "report")
 def run(
     context: typer.Context,
     settings: Settings,

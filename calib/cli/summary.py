@@ -8,10 +8,10 @@ from calib.core.evidence import Evidence
 from calib.core.findings import Finding
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
+from calib.planning.results import Results
 from calib.report import headline
 from calib.report.cards import Card, cards_of, provisos
 from calib.report.language import Language
-from calib.report.results import Results
 from calib.report.wording import band_name, model_title
 
 _SCREEN_COLUMNS = 100
@@ -19,7 +19,7 @@ _SCREEN_LINES = 23  # the command adds one, for the files that it wrote
 _MOST_BANDS = 3
 _MOST_STEPS = 2
 _OUTCOME_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
-_SAID_WITH_THE_VERDICT = ("check_even_grid", "check_mix_assumed")
+_SAID_WITH_THE_VERDICT = ("check_even_grid", "check_mix_assumed", "coverage_area_assumed")
 _ENGLISH = Language()
 
 

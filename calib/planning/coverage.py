@@ -1,30 +1,58 @@
 """Coverage of a network, by the default model and by the calibrated one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
-from calib.core.findings import Finding, finding
-from calib.core.placement import Placement
+from calib.core.findings import Finding
+from calib.core.placement import Placement, class_of
 from calib.core.progress import Progress, silent
-from calib.core.record import Record
+from calib.core.record import Estimate, Record
 from calib.geodata.cells import total_tilt_deg
-from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
 from calib.planning import overlay
-from calib.planning.basis import Basis
-from calib.planning.caveats import MUCH_EXTRAPOLATED_SHARE, basis_notes, flat_ground_note
-from calib.planning.network import Network, plan_network
-from calib.planning.outlook import PlacementCoverage, assess
-from calib.prediction.servers import uses_surroundings
-from calib.propagation.arrays import Floats
+from calib.planning.caveats import simulation_findings
+from calib.planning.network import Network
+from calib.planning.scenario import Scenario
+from calib.planning.simulation import Simulation
+from calib.planning.uncertainty import estimate
+from calib.prediction import channels
+from calib.prediction.devices import Servers
+from calib.propagation.arrays import Floats, lg
+from calib.propagation.noise import thermal_noise_dbm
 from calib.settings.campaign import Settings
 
 _PIXELS = 250_000
 _DETAILED_PIXELS = 15_000  # the local layer and terrain cost a hundred times as much for each pixel
-_COMPARED_POINTS = 20_000
+
+
+class LevelShare(Record):
+    """The share of the area on which the RSRP is at least some level."""
+
+    level_dbm: float
+    share: Estimate
+
+
+class PlacementCoverage(Record):
+    """Devices of one placement, spread evenly over the area, each on the cell that it hears best."""
+
+    levels: list[LevelShare]
+    classes: dict[str, float]
+    """The share of each coverage class, outage among them."""
+    served: Estimate
+    """The share within the target MCL and the MCL of both links."""
+    mcl_db: float
+    """The least of those three, for the median device."""
+    median_rsrp_dbm: float
+    coupling_loss_db: float
+    """What the target share of devices stays within."""
+    median_sinr_db: float
+    p05_sinr_db: float
+    """SINR is that of each pixel's median levels, without shadowing."""
+    weak_share: float
+    """The share of the area on which fewer than the target share of devices are served."""
+    extrapolated_share: float
 
 
 class Suggestion(Record):
@@ -76,7 +104,8 @@ class CoverageMap:
     summary: Coverage
     network: Network
     layers: dict[Placement, pd.DataFrame]
-    """A row for each pixel inside the area, with the columns that `Outlook` describes."""
+    """A row for each pixel inside the area. The columns are the medians `rsrp_dbm`, `sinr_db` and `coupling_loss_db`
+    from the strongest cell; their `class`, as a position in `CLASSES`; `served_share`; and `extrapolated`."""
     suggested_cells: pd.DataFrame | None = None
     """The what-if's site table."""
 
@@ -94,63 +123,108 @@ def map_coverage(
     progress: Progress = silent,
 ) -> CoverageMap:
     """Map a site table, the measured sites or a hexagonal layout. `pixels` caps the map where no resolution is set."""
-    settings = settings or Settings()
-    basis = Basis.of(parameters, settings)
-    placements, wanted = basis.placements, settings.coverage
-    is_detailed = (basis.parameters.local and settings.fit.local and not wanted.spacing_m) or settings.radio.terrain
-    network = plan_network(basis.parameters, wanted, sites, pixels or (_DETAILED_PIXELS if is_detailed else _PIXELS))
-    network = basis.in_area_type(replace(network, local=network.local and settings.fit.local))
-    surroundings, ground_notes = _surroundings(basis, network)
+    scenario = Scenario.of(parameters, settings, sites)
+    simulation, wanted = Simulation(scenario), scenario.settings.coverage
     what_if = suggested_cells = None
     if wanted.one_in or wanted.use_sites:
-        chosen = overlay.chosen_cells(network, wanted).reset_index(drop=True)
-        what_if, suggested_cells = _what_if(basis, network, chosen, surroundings)
-        network = replace(network, cells=chosen)
-    outlook = default = assess(basis, network, network.grid.points_m, placements, surroundings, progress)
-    if basis.is_calibrated:
-        default = assess(basis.default, network, network.grid.sample_m(_COMPARED_POINTS), placements)
+        chosen = overlay.chosen_cells(simulation.network.with_pixels(_PIXELS), wanted).reset_index(drop=True)
+        what_if, suggested_cells = _what_if(simulation, chosen)
+        simulation = simulation.with_cells(chosen, local=True)
+    is_detailed = (scenario.local and scenario.parameters.local) or scenario.settings.radio.terrain
+    pixels = pixels or (_DETAILED_PIXELS if is_detailed else _PIXELS)
+    coverage = coverage_of(simulation, simulation.network.with_pixels(pixels, wanted.resolution_m), progress)
+    summary = coverage.summary.model_copy(update={"what_if": what_if})
+    return CoverageMap(summary, coverage.network, coverage.layers, suggested_cells)
+
+
+def coverage_of(simulation: Simulation, network: Network, progress: Progress = silent) -> CoverageMap:
+    """The shares of a simulation's devices, and its map in the pixels of `network`."""
+    scenario, placements = simulation.scenario, simulation.scenario.shown_placements
+    shown = simulation if scenario.is_calibrated else simulation.default
+    layers = _layers(shown, network, placements, progress)
+    default = shares = {name: _shares(shown, name, layers[name]) for name in placements}
+    if scenario.is_calibrated:
+        default = {name: _shares(simulation.default, name) for name in placements}
     summary = Coverage(
         area_km2=network.grid.area_km2,
         resolution_m=network.grid.resolution_m,
         sites=network.cells_inside.site_id.nunique(),
         site_spacing_m=network.spacing_m,
-        target_share=settings.check.target_share,
-        default=default.shares,
-        calibrated=outlook.shares if basis.is_calibrated else None,
-        what_if=what_if,
-        notes=[*basis_notes(basis, placements), *network.notes, *ground_notes, *_notes(basis, network, outlook.shares)],
+        target_share=scenario.settings.check.target_share,
+        default=default,
+        calibrated=shares if scenario.is_calibrated else None,
+        what_if=None,
+        notes=simulation_findings(shown, placements),
     )
-    return CoverageMap(summary, network, outlook.layers, suggested_cells)
+    return CoverageMap(summary, network, layers)
 
 
-def _surroundings(basis: Basis, network: Network) -> tuple[Surroundings | None, list[Finding]]:
-    radio, matter = basis.settings.radio, uses_surroundings(basis.parameters)
-    if not (radio.terrain or radio.clutter) or not network.located:
-        return None, [flat_ground_note()] if matter else []
-    surroundings = Surroundings(radio.terrain, radio.clutter)
-    points_m, masts_m, plane = network.grid.sample_m(2000), network.masts_m, network.grid.plane
-    notes = surroundings.check_cover(
-        plane.degrees(points_m), plane.degrees(masts_m[KDTree(masts_m).query(points_m)[1]])
+def _layers(
+    simulation: Simulation, network: Network, placements: list[Placement], progress: Progress
+) -> dict[Placement, pd.DataFrame]:
+    points_m = network.grid.points_m
+    blocks, parts = np.array_split(points_m, -(-len(points_m) // _PIXELS)), []
+    for number, block_m in enumerate(blocks):
+        progress("Mapping coverage", number, len(blocks))
+        servers = simulation.servers if network is simulation.network else simulation.scenario.servers(network, block_m)
+        parts.append([_pixels(simulation, servers, placement) for placement in placements])
+    return {name: pd.concat(own, ignore_index=True) for name, *own in zip(placements, *parts, strict=True)}
+
+
+def _pixels(simulation: Simulation, servers: Servers, placement: Placement) -> pd.DataFrame:
+    scenario, (uplink_db, downlink_db) = simulation.scenario, simulation.cell_limits_db
+    bpl, settings = scenario.bpl(placement), scenario.settings
+    limits_db = np.minimum(uplink_db, np.minimum(downlink_db, settings.check.mcl_db)[:, None])
+    rsrp_dbm, loss_db = servers.rsrp_dbm[:, 0] - bpl.median_db, servers.coupling_loss_db[:, 0] + bpl.median_db
+    noise_dbm = thermal_noise_dbm(channels.SUBCARRIER_HZ, channels.downlink(settings.budget).noise_figure_db)
+    interference_mw = settings.coverage.load * servers.interference_mw * 10 ** (-bpl.median_db / 10)
+    columns = {
+        "rsrp_dbm": rsrp_dbm,
+        "sinr_db": rsrp_dbm - 10 * lg(interference_mw + 10 ** (noise_dbm / 10)),
+        "coupling_loss_db": loss_db,
+        "class": class_of(loss_db, loss_db > np.median(limits_db, axis=1)[servers.cell[:, 0]]),
+        "served_share": servers.share_within(limits_db, bpl, scenario.bpl_correlation(placement)),
+        "extrapolated": servers.extrapolated[:, 0],
+    }
+    return pd.DataFrame(columns, dtype=np.float32)
+
+
+def _shares(simulation: Simulation, placement: Placement, pixels: pd.DataFrame | None = None) -> PlacementCoverage:
+    settings, alone, devices = simulation.scenario.settings, {placement: 1.0}, simulation.devices(placement)
+    pixels = _pixels(simulation, simulation.servers, placement) if pixels is None else pixels
+
+    def at_least(level_dbm: float) -> Estimate:
+        return estimate(simulation.share(alone, lambda links: links.coupling_loss_db - links.power_dbm, -level_dbm))
+
+    return PlacementCoverage(
+        levels=[LevelShare(level_dbm=level, share=at_least(level)) for level in settings.coverage.levels_dbm],
+        classes={name: share[0] for name, share in simulation.classes(alone).items()},
+        served=simulation.served(alone),
+        mcl_db=min(simulation.limits_db(placement).values()),
+        median_rsrp_dbm=np.median(devices.rsrp_dbm),
+        coupling_loss_db=np.quantile(devices.coupling_loss_db, settings.check.target_share),
+        median_sinr_db=pixels.sinr_db.median(),
+        p05_sinr_db=pixels.sinr_db.quantile(0.05),
+        weak_share=(pixels.served_share < settings.check.target_share).mean(),
+        extrapolated_share=devices.extrapolated.mean(),
     )
-    if not matter:
-        notes.append(finding("coverage_rasters_unused"))
-    return surroundings, notes
 
 
-def _what_if(
-    basis: Basis, network: Network, chosen: pd.DataFrame, surroundings: Surroundings | None
-) -> tuple[WhatIf, pd.DataFrame]:
-    placement, points_m = basis.placements[-1], network.grid.sample_m(_COMPARED_POINTS)
-    better = overlay.suggest_antennas(basis.parameters, network.with_cells(chosen))
+def _what_if(simulation: Simulation, chosen: pd.DataFrame) -> tuple[WhatIf, pd.DataFrame]:
+    scenario, cells = simulation.scenario, simulation.network.cells
+    placement = scenario.shown_placements[-1]
+    better = overlay.suggest_antennas(
+        scenario.parameters, simulation.with_cells(chosen, local=False).network.with_pixels(_PIXELS)
+    )
+    trials = (simulation.with_cells(tried, local=False) for tried in (cells, chosen, better))
     all_sites, inherited, suggested = (
-        assess(basis, network.with_cells(cells), points_m, [placement], surroundings).shares[placement]
-        for cells in (network.cells, chosen, better)
+        _shares(trial if scenario.is_calibrated else trial.default, placement) for trial in trials
     )
     if suggested.coupling_loss_db >= inherited.coupling_loss_db:
         better, suggested = chosen, inherited
     what_if = WhatIf(
         placement=placement,
-        sites_available=network.cells.site_id.nunique(),
+        sites_available=cells.site_id.nunique(),
         site_ids=list(chosen.site_id.unique()),
         all_sites=all_sites,
         inherited=inherited,
@@ -170,23 +244,3 @@ def _suggestions(before: pd.DataFrame, after: pd.DataFrame) -> list[Suggestion]:
     turned = np.abs(table.suggested_azimuth_deg - table.azimuth_deg % 360) > 0
     changed = table[turned | (np.abs(table.suggested_tilt_deg - table.tilt_deg) > 0)]
     return [Suggestion(**row) for row in changed.astype(object).where(changed.notna(), None).to_dict("records")]
-
-
-def _notes(basis: Basis, network: Network, shares: dict[Placement, PlacementCoverage]) -> list[Finding]:
-    notes, data = [], basis.band.data
-    extrapolated = max(share.extrapolated_share for share in shares.values())
-    if data and extrapolated > MUCH_EXTRAPOLATED_SHARE:
-        notes.append(finding("coverage_extrapolated", share=extrapolated))
-    gaps = network.cells[["height_m", "azimuth_deg", "rs_power_dbm", "gain_dbi"]].isna().any()
-    if network.spacing_m or gaps.any():
-        radio = basis.parameters.radio
-        notes.append(
-            finding(
-                "coverage_typical_cell",
-                height_m=radio.height_m,
-                power_dbm=radio.rs_power_dbm,
-                gain_dbi=radio.gain_dbi,
-                cable_db=radio.cable_loss_db,
-            )
-        )
-    return notes

@@ -1,17 +1,22 @@
 """What changed between two parameter sets, in dB and in cell radius."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import hypot
 
-from calib.core.findings import Finding, finding
-from calib.core.placement import INDOOR_PLACEMENTS
+from calib.core.findings import Finding, finding, gravest_first
+from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Record, half_width
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
-from calib.planning.basis import Basis
-from calib.planning.budget import plan_cells
+from calib.parameters.trust import trust_notes
+from calib.planning.radius import largest_radius_m, planning_radius_m
+from calib.planning.scenario import Scenario
+from calib.planning.simulation import Simulation
+from calib.planning.uncertainty import estimate
 from calib.prediction import curves
 from calib.prediction.penetration import measured_penetration
+from calib.propagation.arrays import floats
 from calib.propagation.model import Link
 from calib.settings.campaign import Settings
 
@@ -28,6 +33,8 @@ class Change(Record):
     """Whether the change exceeds the 95% intervals of two independent fits; null where there are none."""
     extrapolated: bool = False
     """Beyond what either set measured."""
+    withheld: bool = False
+    """A finding withholds the pass at this radius for either set, so it is a rough guide only."""
 
 
 class BandDiff(Record):
@@ -43,7 +50,7 @@ class BandDiff(Record):
     """By distance in metres."""
     sigma_db: Change
     radius_m: dict[str, Change]
-    """By placement, from each set's own link budget."""
+    """The planning radius of each placement. The change is beyond noise if that of the radius with zero margin is."""
     coefficients: dict[str, Change]
     """Those that differ, if both use the same model."""
 
@@ -64,67 +71,83 @@ def diff_parameters(before: ParameterSet | None, after: ParameterSet, settings: 
     settings, before = settings or Settings(), before or uncalibrated(after)
     return Diff(
         bands=[_band_diff(before, after, number, settings) for number in range(len(after.outdoor.bands))],
-        bpl_db=dict(_bpl_changes(Basis(before, settings), Basis(after, settings))),
+        bpl_db=dict(_bpl_changes(Scenario.of(before, settings), Scenario.of(after, settings))),
         other=_differing(_other_values(before), _other_values(after)),
-        notes=_notes(before, after),
+        notes=gravest_first([*_notes(before, after), *_stored_notes(after), *_stored_notes(before)]),
     )
 
 
 def _band_diff(before: ParameterSet, after: ParameterSet, number: int, settings: Settings) -> BandDiff:
     new = after.outdoor.bands[number]
     old = curves.band_for(before.outdoor, new.freq_mhz, new.area_type)
-    bases = [
-        Basis.of(parameters, settings.override(radio={"freq_mhz": new.freq_mhz}, budget={"area_type": band.area_type}))
-        for parameters, band in ((before, old), (after, new))
-    ]
-    placements = list(dict.fromkeys([*bases[1].placements, *bases[0].placements]))
-    plans = [plan_cells(basis, placements).placements for basis in bases]
-    radius_m = {}
-    for placement in placements:
-        reaches = [plan[placement] for plan in plans]
-        first, second = (reach.radius_m for reach in reaches)
-        doubts_m = [half_width(radius) for radius in (first, second)]
-        beyond = any(basis.band.data and reach.extrapolated for basis, reach in zip(bases, reaches, strict=True))
-        radius_m[placement] = _change(first.value, second.value, doubts_m, beyond)
+    simulations = []
+    for parameters, band in ((before, old), (after, new)):
+        plan = {"grid": True, "carrier_mhz": new.freq_mhz, "area_type": band.area_type}
+        scenario = Scenario.of(parameters, settings.override(plan=plan))
+        simulations.append(Simulation(replace(scenario, exact=band.data is None and parameters.indoor is None)))
+    placements = dict.fromkeys(name for item in simulations[::-1] for name in item.scenario.shown_placements)
     return BandDiff(
         freq_mhz=new.freq_mhz,
         area_type=new.area_type,
         height_m=new.height_m,
         model_before=old.model,
         model_after=new.model,
-        path_loss_db={at_m: _loss_change(bases, curves.typical_link(new, at_m)) for at_m in _DISTANCES_M},
+        path_loss_db={at_m: _loss_change(simulations, curves.typical_link(new, at_m)) for at_m in _DISTANCES_M},
         sigma_db=_change(
             old.sigma_db.value,
             new.sigma_db.value,
             [half_width(band.sigma_db) for band in (old, new)],
         ),
-        radius_m=radius_m,
+        radius_m={name: _radius_change(simulations, name) for name in placements},
         coefficients=_differing(old.values, new.values) if old.model == new.model else {},
     )
 
 
-def _change(before: float, after: float, doubts: list[float], extrapolated: bool = False) -> Change:
-    noise = hypot(*doubts)
+def _change(before: float, after: float, half_widths: list[float], extrapolated: bool = False) -> Change:
+    noise = hypot(*half_widths)
     beyond_noise = abs(after - before) > noise if noise else None
     return Change(before=before, after=after, beyond_noise=beyond_noise, extrapolated=extrapolated)
 
 
-def _loss_change(bases: list[Basis], link: Link) -> Change:
-    before_db, after_db = (float(curves.path_loss_db(basis.band, link)) for basis in bases)
-    doubts_db = [float(basis.doubt_db("outdoor", link.distance_m)) for basis in bases]
-    beyond = any(basis.band.data and curves.is_extrapolated(basis.band, link) for basis in bases)
-    return _change(before_db, after_db, doubts_db, beyond)
+def _radius_change(simulations: list[Simulation], placement: Placement) -> Change:
+    first, second = largest_m = [largest_radius_m(item, {placement: 1.0}) for item in simulations]
+    found = [(item, radius_m) for item, radius_m in zip(simulations, largest_m, strict=True) if radius_m]
+    return Change(
+        before=(first and first.low) or None,
+        after=(second and second.low) or None,
+        beyond_noise=first
+        and second
+        and _change(first.value, second.value, [*map(half_width, (first, second))]).beyond_noise,
+        extrapolated=any(_is_beyond(item, curves.typical_link(item.scenario.band, at_m.low)) for item, at_m in found),
+        withheld=any(at_m.low and not planning_radius_m(item, {placement: 1.0}, at_m) for item, at_m in found),
+    )
 
 
-def _bpl_changes(*bases: Basis) -> Iterator[tuple[str, Change]]:
+def _loss_change(simulations: list[Simulation], link: Link) -> Change:
+    before_db, after_db = (float(curves.path_loss_db(item.scenario.band, link)) for item in simulations)
+    at_m = floats(link.distance_m).reshape(1)
+    errors_db = (item.replicates.outdoor_db(item.scenario.band, at_m, 0 * at_m)[:, 0] for item in simulations)
+    half_widths_db = [half_width(estimate(floats(error_db))) for error_db in errors_db]
+    return _change(before_db, after_db, half_widths_db, any(_is_beyond(item, link) for item in simulations))
+
+
+def _is_beyond(simulation: Simulation, link: Link) -> bool:
+    return bool(simulation.scenario.band.data and curves.is_extrapolated(simulation.scenario.band, link))
+
+
+def _bpl_changes(*scenarios: Scenario) -> Iterator[tuple[str, Change]]:
     for placement in INDOOR_PLACEMENTS:
-        fits = [fit for basis in bases if (fit := measured_penetration(basis.parameters, placement))]
+        fits = [fit for scenario in scenarios if (fit := measured_penetration(scenario.parameters, placement))]
         for name, probability in (("median", 0.5), ("p90", 0.9)) if fits else ():
-            before_db, after_db = (float(basis.penetration(placement).quantile_db(probability)) for basis in bases)
+            before_db, after_db = (float(scenario.bpl(placement).quantile_db(probability)) for scenario in scenarios)
             quantiles = [getattr(fit, f"{name}_db") for fit in fits]
-            doubts_db = [half_width(item) for item in quantiles]
             beyond = any(item.beyond_receiver for item in quantiles)
-            yield f"{placement} {name}", _change(before_db, after_db, doubts_db, beyond)
+            yield f"{placement} {name}", _change(before_db, after_db, [*map(half_width, quantiles)], beyond)
+
+
+def _stored_notes(parameters: ParameterSet) -> list[Finding]:
+    """The warnings only: the assumptions of two sets would bury the comparison."""
+    return [item for item in trust_notes(parameters, "outdoor", "indoor", "uplink") if item.kind == "warning"]
 
 
 def _other_values(parameters: ParameterSet) -> dict[str, float | None]:

@@ -15,9 +15,6 @@ from calib.geodata.plane import Plane
 from calib.geodata.vector import read_vector
 from calib.propagation.arrays import Bools, Floats, floats
 
-Polygon = list[Floats]
-"""The outer ring, then the holes, each as rows of x and y."""
-
 _ROUND_RESOLUTIONS_M = np.outer(10.0 ** np.arange(5), [1, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
 _MOST_PIXELS = 40_000_000
 
@@ -35,7 +32,6 @@ class Grid:
     @classmethod
     def over(cls, area_m: shapely.Geometry, plane: Plane, resolution_m: float) -> Self:
         """The pixels whose centres lie in an area on the plane."""
-        area_m = _as_shape(area_m)
         corners_m = np.nan_to_num(area_m.bounds).reshape(2, 2)
         low, high = np.floor(corners_m.min(axis=0) / resolution_m), np.ceil(corners_m.max(axis=0) / resolution_m)
         columns, rows = np.maximum(high - low, 1)
@@ -86,7 +82,6 @@ class Grid:
 
 def round_resolution_m(area_m: shapely.Geometry, pixels: int) -> float:
     """The finest round size at which an area holds no more than so many pixels, and its frame not too many."""
-    area_m = _as_shape(area_m)
     least_m = np.sqrt(max(area_m.area / pixels, 10 * area_m.envelope.area / _MOST_PIXELS))
     return float(_ROUND_RESOLUTIONS_M[np.searchsorted(_ROUND_RESOLUTIONS_M[:-1], least_m)])
 
@@ -113,14 +108,3 @@ def _read_polygons(path: Path) -> list[shapely.Polygon]:
             "(EPSG:4326) with longitude first."
         )
     return polygons
-
-
-def _as_shape(area_m: shapely.Geometry | list[Polygon]) -> shapely.Geometry:
-    if isinstance(area_m, list):
-        return shapely.MultiPolygon([(rings[0], rings[1:]) for rings in area_m])
-    return area_m
-
-
-def read_boundary(path: Path) -> list[Polygon]:
-    """All polygons of a GIS file, as rings of longitude and latitude."""
-    return [[floats(ring.coords) for ring in shapely.get_rings(polygon)] for polygon in _read_polygons(path)]

@@ -1,53 +1,53 @@
-"""The cells and the area that a plan is about."""
+"""The cells and the area that a plan is about: real sites, or three-sector sites on a hexagonal grid."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull, KDTree
+import shapely
 
+from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.geodata.masts import neighbour_gaps_m, typical_spacing_m
 from calib.geodata.plane import Plane
-from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.grid import Grid, Polygon, read_boundary, round_resolution_m
-from calib.planning.layout import ROW_PER_SPACING, STUDY_SPACING_M, hexagonal_sites
-from calib.prediction.devices import Servers
-from calib.prediction.servers import Search, outdoor_cells
+from calib.planning.grid import Grid, read_area, round_resolution_m
 from calib.prediction.serving import band_of
-from calib.propagation.arrays import Floats, floats
+from calib.propagation.arrays import Floats
 from calib.propagation.bands import nominal_band_mhz
-from calib.settings.coverage import CoverageSettings
+from calib.settings.plan import PlanSettings
 
-_NOWHERE = (1.0, 3.0)  # latitude and longitude of a layout that has no place: open sea, on a zone's central meridian
+SECTORS = 3
+STUDY_SPACING_M = 1732.0  # 3GPP TR 45.820, annex D
+SPACING_PER_RADIUS = 1.5
+"""A sector is a hexagon with its mast on one corner; the radius is the distance to the opposite corner."""
+_ROW_PER_SPACING = float(np.sqrt(3) / 2)
+_OUTER_RINGS = 3  # of grid sites beyond the area, so that its rim is served and disturbed like its middle
+_MOST_SITES = 1_000_000
+_NOWHERE = (1.0, 3.0)  # latitude and longitude of a grid that has no place: open sea, on a zone's central meridian
 _SPANNED_SPACINGS = 3  # ground farther than this from every site is taken to be outside the network
 _FARTHEST_BOUNDARY_M = 100_000
+_SAMPLE_PIXELS = 4000  # enough to give a share of the area to about 0.1 points
+_PIXELS_PER_SPACING = 10.25  # no whole number, or every site of a grid would see the same few points
 
 
 @dataclass(frozen=True)
 class Network:
-    """Outdoor cells in the standard columns, and the pixels that they are to serve."""
+    """Outdoor cells in the standard columns, the area that they are to serve, and its pixels."""
 
     cells: pd.DataFrame
+    area: shapely.Geometry
+    """In metres on the grid's plane."""
     grid: Grid
     spacing_m: float | None
-    """Of a hexagonal layout; None for a site table."""
-    local: bool
-    """Whether the cells are as they were measured, so that the local layer applies."""
+    """Of a hexagonal grid; None for real sites."""
     notes: list[Finding]
     located: bool = True
-    """False for a hexagonal layout with no boundary, whose coordinates mean nothing."""
+    """False for a hexagonal grid with no boundary, whose coordinates mean nothing."""
 
-    def servers(
-        self, parameters: ParameterSet, surroundings: Surroundings | None = None, points_m: Floats | None = None
-    ) -> Servers:
-        """The strongest sites at each pixel, or at other points on the grid's plane."""
-        points_m = self.grid.points_m if points_m is None else points_m
-        return Search(parameters, self.cells, self.grid.plane, points_m, surroundings).servers(local=self.local)
-
-    @property
+    @cached_property
     def masts_m(self) -> Floats:
         """Where each cell stands on the grid's plane."""
         return self.grid.plane.metres(self.cells.lat, self.cells.lon)
@@ -55,130 +55,123 @@ class Network:
     @property
     def cells_inside(self) -> pd.DataFrame:
         """The cells that stand within the area."""
-        return self.cells[self.grid.holds(self.masts_m)]
+        return self.cells[shapely.intersects_xy(self.area, self.masts_m)]
 
-    def with_cells(self, cells: pd.DataFrame) -> "Network":
-        """The same area under changed cells, of which the local layer knows nothing."""
-        return replace(self, cells=cells.reset_index(drop=True), local=False)
-
-
-def plan_network(
-    parameters: ParameterSet, settings: CoverageSettings, sites: pd.DataFrame | None = None, pixels: int = 250_000
-) -> Network:
-    """Take the given sites, else a hexagonal layout if a spacing is set, else the measured sites, else a layout.
-
-    `pixels` sets the resolution where the settings do not.
-    """
-    if sites is not None and settings.spacing_m:
-        raise CalibError("--spacing-m asks for a hexagonal layout, and --sites for a real one. Give one of them.")
-    boundary = read_boundary(settings.boundary) if settings.boundary else None
-    if sites is None and (settings.spacing_m or not parameters.cells):
-        network = _hexagonal(parameters, settings, boundary, pixels)
-    else:
-        network = _real(parameters, settings, outdoor_cells(parameters, sites), boundary, pixels)
-    return _converted(network, settings)
+    def with_pixels(self, pixels: int, resolution_m: float | None = None) -> "Network":
+        """The same network in pixels of a given size, or else in at most so many."""
+        resolution_m = resolution_m or round_resolution_m(self.area, pixels)
+        return replace(self, grid=Grid.over(self.area, self.grid.plane, resolution_m))
 
 
-def _hexagonal(
-    parameters: ParameterSet, settings: CoverageSettings, boundary: list[Polygon] | None, pixels: int
-) -> Network:
-    spacing_m = settings.spacing_m or parameters.radio.site_spacing_m or STUDY_SPACING_M
-    notes = []
-    if not (settings.spacing_m or parameters.radio.site_spacing_m):
-        notes.append(finding("coverage_spacing_assumed", spacing_m=spacing_m))
-    if boundary:
-        plane, polygons = _projected(boundary)
+def site_area_km2(spacing_m: float) -> float:
+    """The area that each site of a hexagonal grid serves."""
+    return _ROW_PER_SPACING * spacing_m**2 / 1e6
+
+
+def hexagonal_network(spacing_m: float, plan: PlanSettings, area_km2: float | None, **cell: object) -> Network:
+    """Sites with the given values, each sector aimed at a neighbouring site. The typical cell gives the rest."""
+    if plan.boundary and area_km2:
+        raise CalibError("--boundary and --area-km2 each describe the area. Give one of them.")
+    if plan.boundary:
+        plane, area = read_area(plan.boundary)
+        resolution_m = round_resolution_m(area, _SAMPLE_PIXELS)
     else:
         # Four columns by four rows repeat without a seam, so every part of a cell gets its due weight.
-        sides_m = 4 * spacing_m * np.array([ROW_PER_SPACING, 1])
-        sides_m *= np.sqrt(settings.area_km2 * 1e6 / sides_m.prod()) if settings.area_km2 else 1
-        plane = Plane(*_NOWHERE)
-        polygons = [[plane.metres(*_NOWHERE) + sides_m * [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]]]
-    grid = Grid.over(polygons, plane, settings.resolution_m or round_resolution_m(polygons, pixels))
-    cells = hexagonal_sites(grid.points_m, plane, spacing_m, parameters.radio)
-    return Network(cells.assign(freq_mhz=settings.band_mhz or np.nan), grid, spacing_m, False, notes, bool(boundary))
+        plane, sides_m = Plane(*_NOWHERE), 4 * spacing_m * np.array([_ROW_PER_SPACING, 1])
+        scale = np.sqrt(area_km2 * 1e6 / sides_m.prod()) if area_km2 else 1
+        resolution_m = scale * spacing_m / _PIXELS_PER_SPACING
+        corner_m = plane.metres(*_NOWHERE)[0] // resolution_m * resolution_m
+        area = shapely.box(*corner_m, *(corner_m + scale * sides_m))
+    lat, lon = plane.degrees(_grid_masts_m(area, spacing_m))
+    site, sector = np.divmod(np.arange(SECTORS * len(lat)), SECTORS)
+    table = {
+        "cell_id": [f"hex{one + 1}-{other + 1}" for one, other in zip(site, sector, strict=True)],
+        "site_id": [f"hex{one + 1}" for one in site],
+        "lat": lat[site],
+        "lon": lon[site],
+        "azimuth_deg": (360 / SECTORS * sector - plane.north_deg(lat, lon)[site]) % 360,
+    }
+    cells = conform(pd.DataFrame(table | cell), SITE_COLUMNS)
+    return Network(cells, area, Grid.over(area, plane, resolution_m), spacing_m, [], located=bool(plan.boundary))
 
 
-def _real(
-    parameters: ParameterSet,
-    settings: CoverageSettings,
-    cells: pd.DataFrame,
-    boundary: list[Polygon] | None,
-    pixels: int,
-) -> Network:
-    if settings.area_km2:
-        raise CalibError("--area-km2 sizes a hexagonal layout: add --spacing-m. For real sites, give --boundary.")
-    cells, notes = _in_band(parameters, settings, cells)
-    if boundary:
-        plane, polygons = _projected(boundary)
-        grid = Grid.over(polygons, plane, settings.resolution_m or round_resolution_m(polygons, pixels))
-        gap_m = KDTree(plane.metres(cells.lat, cells.lon)).query(grid.sample_m(1000))[0].min()
-        if gap_m > _FARTHEST_BOUNDARY_M:
-            raise CalibError(
-                f"{settings.boundary} lies more than {_FARTHEST_BOUNDARY_M / 1000:.0f} km from every site. Check that "
-                "it is of this area, and has longitude first."
-            )
-        return Network(cells, grid, None, True, notes)
-    grid, spanned = _spanned(cells, parameters.radio.site_spacing_m, settings.resolution_m, pixels)
-    return Network(cells, grid, None, True, [*notes, spanned])
+def _grid_masts_m(area: shapely.Geometry, spacing_m: float) -> Floats:
+    margin_m, steps_m = _OUTER_RINGS * spacing_m, spacing_m * np.array([_ROW_PER_SPACING, 1])
+    low_m, high_m = np.reshape(area.bounds, (2, 2))
+    reach = np.ceil(((high_m - low_m) / 2 + margin_m) / steps_m).astype(int)
+    if 4 * reach.prod() > _MOST_SITES:
+        raise CalibError(f"Sites {spacing_m:g} m apart are too many for this area. Raise --spacing-m, or assess less.")
+    column, row = (steps.ravel() for steps in np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1])
+    masts_m: Floats = (low_m + high_m) / 2 + np.column_stack([column + 0.5, row + column % 2 / 2 + 0.25]) * steps_m
+    return masts_m[np.flatnonzero(shapely.intersects_xy(area.buffer(margin_m), masts_m))]
 
 
-def _in_band(
-    parameters: ParameterSet, settings: CoverageSettings, cells: pd.DataFrame
+def usable_cells(
+    parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The cells of the band that was asked for, or else of the bands that the parameter set has models for."""
-    band_mhz = band_of(parameters, cells)
-    if settings.band_mhz:
-        wanted = band_mhz == nominal_band_mhz(settings.band_mhz)
+    """The cells of the band that was asked for, or else of the measured bands, with the plan's carrier and power."""
+    band_mhz, notes = band_of(parameters, cells), []
+    wanted = np.isin(band_mhz, [band.band_mhz for band in parameters.outdoor.bands])
+    if plan.band_mhz:
+        wanted = band_mhz == nominal_band_mhz(plan.band_mhz)
         if not wanted.any():
             raise CalibError(
-                f"No outdoor cell is in the band of --band-mhz {settings.band_mhz:g}; the table has "
+                f"No outdoor cell is in the band of --band-mhz {plan.band_mhz:g}; the table has "
                 f"{_listed(band_mhz)} MHz. Choose one of those, or move the cells with --carrier-mhz."
             )
-        return cells[wanted].reset_index(drop=True), []
-    wanted = np.isin(band_mhz, [band.band_mhz for band in parameters.outdoor.bands])
-    if settings.carrier_mhz or not wanted.any():
+    elif plan.carrier_mhz or not wanted.any():
         wanted[:] = True
-    if settings.carrier_mhz or len(np.unique(band_mhz)) == 1:
-        return cells, []
-    mixed = finding("coverage_bands", bands=_listed(band_mhz), used=_listed(band_mhz[wanted]))
-    return cells[wanted].reset_index(drop=True), [mixed]
+    if len(np.unique(band_mhz)) > 1 and not (plan.band_mhz or plan.carrier_mhz):
+        notes.append(finding("coverage_bands", bands=_listed(band_mhz), used=_listed(band_mhz[wanted])))
+    cells = cells[wanted]
+    if plan.carrier_mhz:
+        cells = cells.assign(freq_mhz=plan.carrier_mhz).drop_duplicates(["site_id", "lat", "lon", "azimuth_deg"])
+    if plan.nrs_power_dbm is not None:
+        cells = cells.assign(rs_power_dbm=plan.nrs_power_dbm)
+    return cells.reset_index(drop=True), notes
 
 
 def _listed(band_mhz: Floats) -> str:
     return ", ".join(f"{band:g}" for band in np.unique(band_mhz))
 
 
-def _projected(boundary: list[Polygon]) -> tuple[Plane, list[Polygon]]:
-    plane = Plane(*np.vstack([polygon[0] for polygon in boundary]).T[::-1])
-    return plane, [[plane.metres(ring[:, 1], ring[:, 0]) for ring in polygon] for polygon in boundary]
+def real_network(parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFrame) -> Network:
+    """Real cells, over the plan's boundary or else the area that the measured ones span."""
+    notes: list[Finding] = []
+    if plan.boundary:
+        plane, area = read_area(plan.boundary)
+        if area.distance(shapely.multipoints(plane.metres(cells.lat, cells.lon))) > _FARTHEST_BOUNDARY_M:
+            raise CalibError(
+                f"{plan.boundary} lies more than {_FARTHEST_BOUNDARY_M / 1000:.0f} km from every site. Check that "
+                "it is of this area, and has longitude first."
+            )
+    else:
+        spanning = cells if plan.whole_network else _without_unmeasured_sites(parameters, cells)
+        plane = Plane(spanning.lat, spanning.lon)
+        area, notes = _spanned_area(plane.metres(spanning.lat, spanning.lon), parameters.radio.site_spacing_m)
+        if left_out := cells.site_id.nunique() - spanning.site_id.nunique():
+            notes.append(finding("coverage_measured_area", sites=left_out))
+    return Network(cells, area, Grid.over(area, plane, round_resolution_m(area, _SAMPLE_PIXELS)), None, notes)
 
 
-def _spanned(
-    cells: pd.DataFrame, measured_spacing_m: float | None, resolution_m: float | None, pixels: int
-) -> tuple[Grid, Finding]:
+def _without_unmeasured_sites(parameters: ParameterSet, cells: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the sites that the fit knew and hardly measured. A new site stays, as the plan is about it."""
+    scored = parameters.validation.cells if parameters.validation else {}
+    measured = {cell.site_id for cell in parameters.cells if cell.cell_id in scored}
+    unmeasured = [cell.cell_id for cell in parameters.cells if cell.site_id not in measured]
+    kept = cells[~cells.cell_id.isin(unmeasured)]
+    return kept if len(kept) else cells
+
+
+def _spanned_area(positions_m: Floats, measured_spacing_m: float | None) -> tuple[shapely.Geometry, list[Finding]]:
     """The hull of the sites, grown by half their spacing, without the ground that is far from them all."""
-    plane = Plane(cells.lat, cells.lon)
-    masts_m, gaps_m = neighbour_gaps_m(plane.metres(cells.lat, cells.lon))
-    tree, spacing_m = KDTree(masts_m), typical_spacing_m(masts_m) or measured_spacing_m or STUDY_SPACING_M
-    # One site with a wrong position must not stretch the map across a continent.
-    masts_m = masts_m[(gaps_m[:, :1] <= 2 * _SPANNED_SPACINGS * spacing_m).all(axis=1)]
-    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    grown_m = (masts_m[:, None] + spacing_m / 2 * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
-    corners = ConvexHull(grown_m).vertices
-    hull = [[floats(grown_m[[*corners, corners[0]]])]]
+    masts_m, gaps_m = neighbour_gaps_m(positions_m)
+    known_m = typical_spacing_m(masts_m) or measured_spacing_m
+    spacing_m = known_m or STUDY_SPACING_M
     reach_m = _SPANNED_SPACINGS * spacing_m
-    grid = Grid.over(hull, plane, resolution_m or round_resolution_m(hull, pixels))
-    near = grid.inside.copy()
-    near[grid.inside] = tree.query(grid.points_m, distance_upper_bound=reach_m + grid.resolution_m)[0] < np.inf
-    return replace(grid, inside=near), finding("coverage_area_assumed", rim_m=spacing_m / 2, reach_m=reach_m)
-
-
-def _converted(network: Network, settings: CoverageSettings) -> Network:
-    """Put the carrier and power of the settings on every cell."""
-    cells = network.cells
-    if settings.carrier_mhz:
-        cells = cells.assign(freq_mhz=settings.carrier_mhz).drop_duplicates(["site_id", "lat", "lon", "azimuth_deg"])
-    if settings.nrs_power_dbm is not None:
-        cells = cells.assign(rs_power_dbm=settings.nrs_power_dbm)
-    return replace(network, cells=cells.reset_index(drop=True), local=network.local and not settings.carrier_mhz)
+    # One site with a wrong position must not stretch the map across a continent.
+    masts = shapely.points(masts_m[(gaps_m[:, :1] <= 2 * reach_m).all(axis=1)])
+    hull = shapely.multipoints(masts).convex_hull.buffer(spacing_m / 2)
+    notes = [finding("coverage_area_assumed", rim_m=spacing_m / 2, reach_m=reach_m)]
+    notes += [] if known_m else [finding("check_spacing_assumed", spacing=spacing_m)]
+    return hull.intersection(shapely.union_all(shapely.buffer(masts, reach_m))), notes

@@ -25,7 +25,7 @@ _LEAST_TILT_DEG = 2.0  # a flatter beam mostly feeds interference
 _LEAST_SEPARATION_DEG = 70.0
 _NEIGHBOUR_SITES = 7
 _SWEEPS = 3
-_WORTH_A_CLIMB = 0.02  # the share by which a change must cut the risk of the ground nearest to its site
+_LEAST_GAIN = 0.02  # the share by which a change must cut the risk of the ground nearest to its site
 _TAIL_DB = 10.0  # over which outage grows by a factor of e, for shadowing and BPL of the usual spread
 
 
@@ -100,7 +100,7 @@ def suggest_antennas(parameters: ParameterSet, network: Network) -> pd.DataFrame
             siblings, tried = current[own[own != cell]], cell * options + np.arange(options)
             others_dbm = np.maximum(rival_dbm, tables.rsrp_dbm(siblings, ground_m).max(axis=0, initial=-np.inf))
             risk = np.exp(-np.maximum(tables.rsrp_dbm(tried, ground_m), others_dbm).astype(float) / _TAIL_DB)
-            price = _WORTH_A_CLIMB * risk[0, is_own].sum() * (tried != tried[0])
+            price = _LEAST_GAIN * risk[0, is_own].sum() * (tried != tried[0])
             current[cell] = tried[np.argmin(risk.sum(axis=1) + price + _crowding(azimuth_deg, tried, siblings))]
     return variants.iloc[current].assign(cell_id=network.cells.cell_id.to_numpy()).reset_index(drop=True)
 

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import computed_field
 
@@ -14,7 +15,7 @@ SUBCARRIER_HZ = 15_000.0
 
 
 class Channel(Record):
-    """One column of a link budget."""
+    """One column of a link budget, in the lines of the MCL calculation of 3GPP TR 45.820."""
 
     name: str
     direction: Literal["uplink", "downlink"]
@@ -106,8 +107,28 @@ def downlink(settings: BudgetSettings, rs_power_dbm: float | None = None) -> Cha
     channel = adjusted(_PAIRS[settings.preset][1], settings)
     if rs_power_dbm is None or "tx_power_dbm" in settings.downlink:
         return channel
-    subcarriers_db = 10 * float(lg(channel.bandwidth_hz / SUBCARRIER_HZ))
-    return channel.model_copy(update={"tx_power_dbm": rs_power_dbm + subcarriers_db})
+    power_dbm = min(rs_power_dbm, most_power_dbm(settings)) + _subcarriers_db(channel)
+    return channel.model_copy(update={"tx_power_dbm": power_dbm})
+
+
+def preset_power_dbm(settings: BudgetSettings) -> float:
+    """The power per resource element that the preset is meant for."""
+    channel = _PAIRS["standalone" if settings.preset == "meter" else settings.preset][1]
+    return round(channel.tx_power_dbm - _subcarriers_db(channel), 1)
+
+
+def most_power_dbm(settings: BudgetSettings) -> float:
+    """The most power per resource element that counts.
+
+    In-band and guard-band carriers share LTE's amplifier. Their SINR is the one that
+    closes the link at 164 dB with that carrier's 35 dBm, so it must not be paired with a standalone carrier's power.
+    """
+    is_shared = _PAIRS[settings.preset][1] is _SHARED_CARRIER and "tx_power_dbm" not in settings.downlink
+    return preset_power_dbm(settings) if is_shared else np.inf
+
+
+def _subcarriers_db(channel: Channel) -> float:
+    return 10 * float(lg(channel.bandwidth_hz / SUBCARRIER_HZ))
 
 
 def uplink_mcl_db(
@@ -122,4 +143,4 @@ def uplink_mcl_db(
 def downlink_mcl_db(settings: BudgetSettings, rs_power_dbm: ArrayLike) -> Floats:
     """The downlink's MCL for each power per resource element."""
     follows_power = "tx_power_dbm" not in settings.downlink
-    return floats(downlink(settings, 0).mcl_db + follows_power * floats(rs_power_dbm))
+    return floats(downlink(settings, 0).mcl_db + follows_power * np.minimum(rs_power_dbm, most_power_dbm(settings)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from calib.parameters.schema.indoor import Indoor
@@ -14,12 +14,13 @@ from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_note, has_outdoor_fit
 from calib.report.language import Language
-from calib.report.wording import default_title, length, number
+from calib.report.wording import default_title, length, metres, number
 
 if TYPE_CHECKING:
-    from calib.planning.check import Verdict
+    from calib.planning.verdict import Verdict
 
 _MOST_CARDS = 4
+_MANY_TIMES = 2
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ def cards_of(parameters: ParameterSet, verdict: Verdict | None, t: Language) -> 
     if validation is None:
         found = [_uncalibrated_card(parameters, t), *_mr_cards(parameters, t)]
     else:
-        radius = _passing_radius_card(parameters, verdict, t) or _range_card(parameters, validation, t)
-        found = [_bias_card(parameters, validation, t), radius, _accuracy_card(parameters, validation, t)]
+        radius = [_radius_card(parameters, verdict, t)] if verdict else []
+        found = [_bias_card(parameters, validation, t), *radius, _accuracy_card(parameters, validation, t)]
     return [*found, *(_indoor_cards(indoor, t) if indoor else ())][:_MOST_CARDS]
 
 
@@ -59,14 +60,8 @@ def _power_is_known(parameters: ParameterSet) -> bool:
     return parameters.absolute or parameters.coupling_loss_absolute
 
 
-def _favours_strong_cells(parameters: ParameterSet) -> bool:
-    """A phone leaves a cell where it is weak, so its log understates the loss, and most of all far out."""
-    data = parameters.outdoor.bands[0].data
-    return data is not None and data.best_server
-
-
 def _proviso(parameters: ParameterSet, t: Language) -> str | None:
-    """What puts the level of the calibrated curve in doubt."""
+    """What the level of the calibrated curve depends on."""
     if parameters.validation and not parameters.validation.supported:
         return t("A rough guide only: the data cannot support a calibration.")
     if has_note(parameters.notes, "level_implausible"):
@@ -97,7 +92,7 @@ def _bias_card(parameters: ParameterSet, validation: Validation, t: Language) ->
         low=number(bias.low, "+.1f"),
         high=number(bias.high, "+.1f"),
     )
-    flattered = bias.high < 0 and _favours_strong_cells(parameters)
+    flattered = bias.high < 0 and parameters.outdoor.bands[0].holds_selection_gain
     only_strong = t("Only serving cells were logged, which makes the default look more pessimistic than it is.")
     text = t.sentences(mean, _edge_gap(parameters, validation, t), only_strong if flattered else None)
     return Card(label, figure, text, _proviso(parameters, t))
@@ -115,42 +110,22 @@ def _edge_gap(parameters: ParameterSet, validation: Validation, t: Language) -> 
     return t("At {distance} its path loss is {gap:.1f} dB too high.", **values)
 
 
-def _radius_card(label: str, calibrated_m: float, default_m: float, t: Language) -> Card:
-    factor = (default_m / calibrated_m) ** 2
-    times = f"{factor:,.0f}" if factor >= 10 else f"{factor:.2g}"
-    text = t(
-        "The default gives {radius}. An area needs {times} times as many sites.", radius=length(default_m), times=times
+def _radius_card(parameters: ParameterSet, verdict: Verdict, t: Language) -> Card:
+    label, radius_m, default_m = (
+        t("Planning radius"),
+        *(item.planning_radius_m for item in (verdict.calibrated, verdict.default)),
     )
-    return Card(label, length(calibrated_m), text)
-
-
-def _passing_radius_card(parameters: ParameterSet, verdict: Verdict | None, t: Language) -> Card | None:
-    """The radius to plan with, where both the streets and the buildings behind it were measured."""
-    if verdict is None or _proviso(parameters, t):
-        return None
-    calibrated, default = verdict.calibrated.largest_radius_m, verdict.default.largest_radius_m
-    if not (calibrated and calibrated.low and default) or not verdict.is_sound or assumes_penetration(verdict):
-        return None
-    card = _radius_card(t("Cell radius for the target"), calibrated.value, default.value, t)
-    interval = t("Between {low} and {high}.", low=length(calibrated.low), high=length(calibrated.high))
-    return replace(card, text=t.sentences(interval, card.text))
-
-
-def _range_card(parameters: ParameterSet, validation: Validation, t: Language) -> Card:
-    change = validation.radius
-    if not validation.supported:
-        return Card(t("Cell radius"), t("Not known"), t("The data cannot support a calibration."))
-    if not _power_is_known(parameters):
-        return Card(t("Cell radius"), t("Not known"), t("The change in radius needs the cells' true power."))
-    if change.calibrated_m > change.default_m and _favours_strong_cells(parameters):
-        text = t("The cells seem to reach farther than the default says, but a log of serving cells cannot prove it.")
-        return Card(t("Cell radius"), t("Not known"), text)
-    label = t(
-        "Radius at {loss:.0f} dB path loss, {freq:.0f} MHz",
-        loss=change.path_loss_db,
-        freq=parameters.outdoor.bands[0].freq_mhz,
-    )
-    return replace(_radius_card(label, change.calibrated_m, change.default_m, t), proviso=_proviso(parameters, t))
+    if radius_m is None:
+        return Card(label, t("Not known"), t("No cell radius passes the check as things stand."))
+    text = t("The largest cell radius that passes on a regular grid.")
+    if default_m and _power_is_known(parameters):
+        factor = (default_m / radius_m) ** 2
+        sites = t("That changes the number of sites by {change:+.0%}.", change=factor - 1)
+        if factor >= _MANY_TIMES:
+            sites = t("An area needs {times:,.1f} times as many sites.", times=factor)
+        text = t.sentences(text, t("The default gives {radius}.", radius=metres(default_m)), sites)
+    published = t("It takes penetration loss from a published model.") if assumes_penetration(verdict) else None
+    return Card(label, metres(radius_m), text, _proviso(parameters, t) or published)
 
 
 def _accuracy_card(parameters: ParameterSet, validation: Validation, t: Language) -> Card:

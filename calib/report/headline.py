@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from calib.core.findings import Finding
+from calib.core.findings import Finding, gravest_first
 from calib.core.ledger import Ledger
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import LostEffect
 from calib.report.language import Language
-from calib.report.wording import device_mix, length, percent, target_percent
+from calib.report.wording import device_mix, length, metres, percent, target_percent
 
 if TYPE_CHECKING:
-    from calib.planning.check import Verdict
+    from calib.planning.verdict import Verdict
 
 NEGLIGIBLE_DB = 0.5
 
@@ -81,7 +81,7 @@ def verdict_estimate(verdict: Verdict, t: Language) -> str:
 
 def verdict_terms(verdict: Verdict, t: Language) -> str:
     """What counts as served, and in which network."""
-    if (link_mcl_db := weaker_link_mcl_db(verdict)) is None:
+    if (link_mcl_db := verdict.calibrated.limit_db) is None:
         limit = t("Served means within {mcl:g} dB MCL.", mcl=verdict.mcl_db)
     else:
         limit = t(
@@ -94,17 +94,16 @@ def verdict_terms(verdict: Verdict, t: Language) -> str:
     return t.sentences(limit, checked_network(verdict, t), indoors)
 
 
-def weaker_link_mcl_db(verdict: Verdict) -> float | None:
-    """The MCL of the uplink or downlink, where that and not the target limits the devices."""
-    found = verdict.calibrated
-    return {"uplink": found.uplink_mcl_db, "downlink": found.downlink_mcl_db}.get(found.limiting_link)
-
-
 def checked_network(verdict: Verdict, t: Language) -> str:
     """The sites and devices that the verdict is for."""
     values = {"freq": verdict.freq_mhz, "mix": device_mix(verdict.mix, t)}
-    if verdict.site_spacing_m is None:
-        return t("Checked on the site table's network at {freq:.0f} MHz, with devices {mix}.", **values)
+    if verdict.sites is not None:
+        return t(
+            "Checked on the real sites ({sites:,}) over {area:,.1f} km² at {freq:.0f} MHz, with devices {mix}.",
+            sites=verdict.sites,
+            area=verdict.area_km2,
+            **values,
+        )
     return t(
         "Checked on a regular grid of sites {spacing} apart at {freq:.0f} MHz, with devices {mix}.",
         spacing=length(verdict.site_spacing_m),
@@ -134,7 +133,7 @@ def lost_effect(effect: LostEffect, t: Language) -> str:
 
 
 def lost_optimism(effect: LostEffect, t: Language) -> str | None:
-    """How far a fit to the received readings alone would flatter the cell edge, if that is worth a word."""
+    """How far a fit to the received readings alone would flatter the cell edge, if that is noticeable."""
     if effect.optimism_at_edge_db < NEGLIGIBLE_DB:
         return None
     return t(
@@ -149,16 +148,8 @@ def has_note(notes: Sequence[Finding], *codes: str) -> bool:
 
 
 def caveats(notes: Sequence[Finding]) -> list[Finding]:
-    """What voids the calibration, then the other warnings, then the assumptions. Simulated data is marked apart."""
-    found = [item for item in notes if item.kind in ("warning", "assumption") and item.code != "simulated_data"]
-    return sorted(
-        found,
-        key=lambda item: (
-            not item.code.startswith("unsupported"),
-            item.kind != "warning",
-            item.code != "radio_assumed",
-        ),
-    )
+    """The warnings and assumptions, gravest first."""
+    return gravest_first(item for item in notes if item.kind in ("warning", "assumption"))
 
 
 def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequence[Finding], t: Language) -> list[str]:
@@ -182,12 +173,12 @@ def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequenc
 
 def _remedy(verdict: Verdict, t: Language) -> str:
     missing_db = -verdict.calibrated.devices.margin_db.low
-    radius = verdict.calibrated.largest_radius_m
-    if radius is None or not radius.low or verdict.cell_radius_m is None:
+    radius_m = verdict.calibrated.planning_radius_m
+    if radius_m is None or radius_m >= verdict.cell_radius_m:
         return t("To pass, make up {missing:.1f} dB by more sites or by indoor coverage.", missing=missing_db)
     return t(
         "To pass, add {missing:.1f} dB to the link budget, or bring the cell radius from {now} down to {passing}.",
         missing=missing_db,
-        now=length(verdict.cell_radius_m),
-        passing=length(radius.low // 10 * 10 or radius.low),
+        now=metres(verdict.cell_radius_m),
+        passing=metres(radius_m),
     )

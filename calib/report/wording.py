@@ -22,6 +22,11 @@ def length(distance_m: float) -> str:
     return f"{distance_m / 1000:.{2 if distance_m < 9995 else 0}f} km"
 
 
+def metres(radius_m: float) -> str:
+    """A planning radius, which must be the same number wherever it is shown."""
+    return f"{radius_m:.0f} m"
+
+
 def percent(share: float) -> str:
     """An estimated share. Rounding never turns it into a promise of all or none."""
     if share > 0.999:

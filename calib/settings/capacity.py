@@ -12,7 +12,7 @@ class CapacitySettings(Section):
     """The [capacity] table. Density and traffic default to those of 3GPP TR 45.820."""
 
     preset: Literal["tr45820"] | None = None
-    """tr45820: the study's eight system cases, at its five loads."""
+    """tr45820: the study's eight system cases, at its five loads and with its downlink rates."""
     households_per_km2: float = Field(1517.0, gt=0, le=1e6)
     """Density of households."""
     devices_per_household: float = Field(40.0, gt=0, le=1e4)

@@ -9,7 +9,7 @@ from calib.propagation.penetration import ReferenceName
 from calib.settings.section import Section
 
 RADII_M = (70.0, 33_000.0)
-"""The cell radii that a grid may have: from the densest street cells to NB-IoT's timing limit."""
+"""The cell radii that a grid may have, which give site spacings of about 100 m to 50 km."""
 
 
 class RadiusKeys(Section):
@@ -23,7 +23,8 @@ class NetworkKeys(Section):
     """The keys that [plan] shares with [coverage]."""
 
     boundary: Path | None = None
-    """Polygons of the area to assess. Without them: the area that the measured sites span."""
+    """The area to assess: a KML, GeoJSON, shapefile, MapInfo or GeoPackage file. Without it: the area that the
+    measured sites span."""
     spacing_m: float | None = Field(None, ge=100, le=50_000)
     """Plan on a hexagonal grid of three-sector sites this far apart, in place of the real sites."""
     band_mhz: float | None = Field(None, ge=30, le=100_000)
@@ -85,7 +86,7 @@ class PlanSettings(CellKeys, DeviceKeys, NetworkKeys, RadiusKeys):
         return bool(self.grid or self.spacing_m or self.radius_m)
 
 
-SHARED_KEYS = {"check": RadiusKeys, "coverage": NetworkKeys, "budget": DeviceKeys}
+SHARED_KEYS: dict[str, type[Section]] = {"check": RadiusKeys, "coverage": NetworkKeys, "budget": DeviceKeys}
 
 
 def table_of(table: str, key: str) -> str:

@@ -5,41 +5,44 @@ from pathlib import Path
 from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
 from calib.core.files import refuse_overwrite
-from calib.core.findings import Finding, finding
+from calib.core.findings import finding, gravest_first
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.budget import link_budget
-from calib.planning.check import check
-from calib.planning.coverage import CoverageMap, map_coverage
+from calib.planning.budget import budget_of
+from calib.planning.check import verdict_of
+from calib.planning.coverage import coverage_of
+from calib.planning.results import Results
+from calib.planning.scenario import Scenario
+from calib.planning.simulation import Simulation
 from calib.report.document import PAGE_NAME, WORKBOOK_NAME, font_notes, remove_stale_figures, write_report
-from calib.report.results import Results
 from calib.settings.campaign import Settings
+from calib.settings.plan import CellKeys
 from calib.workflow.results import load_results
 
 __all__ = ["gather", "remove_stale_figures", "render_report", "write_report"]
 
-_REPORTED_TABLES = {"check", "budget", "coverage", "report"}
-_GAP_FILLERS = ("freq_mhz", "rs_power_dbm", "height_m", "gain_dbi", "cable_loss_db")
-_PIXELS = 8_000
-# The report maps the network as it stands, at a glance. `calib coverage` has what-ifs, fine pixels and the local layer.
-_AS_IT_STANDS = {"spacing_m": None, "area_km2": None, "resolution_m": None, "one_in": None, "use_sites": ()}
+_REPORTED_TABLES = {"plan", "check", "budget", "coverage", "report"}
 
 
 def gather(parameters: ParameterSet, evidence: Evidence, settings: Settings, command: str | None = None) -> Results:
     """Work out what a calibration means for a plan: the MCL verdict, the link budget and the coverage."""
-    verdict = check(parameters, settings)
-    # In the fit these only filled gaps, but in a plan they would replace what the site table says.
-    as_fitted = settings.override(radio=dict.fromkeys(_GAP_FILLERS))
-    coverage, coverage_notes = _coverage(parameters, as_fitted)
-    notes = [*verdict.reasons, *parameters.notes, *verdict.notes, *coverage_notes, *font_notes(settings.report.lang)]
+    planned = settings.override(radio=dict.fromkeys(CellKeys.model_fields), coverage={"area_km2": None})
+    simulation, is_mapped = Simulation(Scenario.of(parameters, planned)), bool(parameters.cells)
+    try:
+        verdict = verdict_of(simulation)
+    except CalibError as error:  # a boundary or raster that has since moved must not cost the whole report
+        bare = planned.override(plan={"boundary": None}, radio={"terrain": None, "clutter": None})
+        unmapped = parameters.updated(notes=[finding("coverage_not_mapped", reason=error)])
+        simulation, is_mapped = Simulation(Scenario.of(unmapped, bare)), False
+        verdict = verdict_of(simulation)
     return Results(
         parameters,
         evidence,
         settings,
         command,
         verdict=verdict,
-        budget=link_budget(parameters, as_fitted),
-        coverage=coverage,
-        notes=list({item.text: item for item in notes}.values()),
+        budget=budget_of(simulation),
+        coverage=coverage_of(simulation, simulation.network) if is_mapped else None,
+        notes=gravest_first([*verdict.reasons, *parameters.notes, *verdict.notes, *font_notes(settings.report.lang)]),
     )
 
 
@@ -53,17 +56,9 @@ def render_report(folder: str | Path, out: str | Path, settings: Settings | None
 
 
 def _changed(saved: Settings, given: Settings) -> Settings:
-    if given.check.radius_m or given.coverage.spacing_m:  # either one replaces the other
+    changes = given.model_dump(include=_REPORTED_TABLES, exclude_unset=True)
+    changes["plan"] = given.merged_plan().model_dump(exclude_unset=True)
+    if given.merged_plan().wants_grid:  # any way to ask for a grid replaces the saved one
         saved = saved.override(check={"radius_m": None}, coverage={"spacing_m": None})
-    return saved.override(**given.model_dump(include=_REPORTED_TABLES, exclude_unset=True))
-
-
-def _coverage(parameters: ParameterSet, settings: Settings) -> tuple[CoverageMap | None, list[Finding]]:
-    """A map that cannot be made, say for a raster that has since moved, must not cost the rest of the report."""
-    if not parameters.cells:
-        return None, []
-    settings = settings.override(coverage=_AS_IT_STANDS, fit={"local": False})
-    try:
-        return map_coverage(parameters, settings, pixels=_PIXELS), []
-    except CalibError as error:
-        return None, [finding("coverage_not_mapped", reason=error)]
+        changes["plan"] = {"radius_m": None, "spacing_m": None} | changes["plan"]
+    return saved.override(**changes)

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from calib.core.record import Estimate
 from calib.parameters.schema.outdoor import Coefficient
 from calib.parameters.textbook import textbook_parameters
 from calib.planning.budget import area_share, link_budget
@@ -96,13 +95,11 @@ def test_the_planned_nrs_power_sets_the_downlink(town_parameters, preset):
     assert link_budget(town_parameters, settings).calibrated.mcl_db == pytest.approx(15 - noise_dbm - sinr_db, abs=0.01)
 
 
-def test_lte_power_and_a_flat_slope_are_flagged(town_parameters):
-    band = town_parameters.outdoor.bands[0]
-    flat = band.model_copy(update={"slope_db": Estimate(value=12, low=10, high=14)})
-    parameters = town_parameters.updated(outdoor=town_parameters.outdoor.model_copy(update={"bands": [flat]}))
-    flagged = link_budget(parameters, Settings().override(radio={"rs_power_dbm": 15.2})).notes
-    codes = {item.code for item in flagged} - {item.code for item in link_budget(town_parameters).notes}
-    assert {"planning_flat_slope", "planning_lte_power"} <= codes
+def test_lte_power_is_flagged(town_parameters):
+    flagged = link_budget(
+        town_parameters, Settings().override(plan={"rs_power_dbm": 15.2}, check={"mix": {"indoor": 1}})
+    )
+    assert "planning_lte_power" in {item.code for item in flagged.notes}
 
 
 @pytest.mark.parametrize(

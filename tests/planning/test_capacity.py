@@ -41,9 +41,23 @@ def test_the_pareto_mean_is_that_of_draws():
 
 
 def test_the_rates_are_anchored_on_the_study():
-    limit = read_rates()[-1]
+    limit = read_rates(study=True)[-1]
     assert (limit.coupling_loss_db, limit.downlink_bps) == (164, 378)
     assert 85 * 8 / limit.uplink_bps == pytest.approx(2.76, abs=0.005)
+
+
+def test_the_default_downlink_is_release_13s_and_the_preset_keeps_the_studys(study):
+    # TS 36.213, table 16.4.1.5.1-1: 680 bits take 8 subframes of 1 ms at I_TBS 5, and 4 at I_TBS 10.
+    rates = read_rates()
+    assert {rate.downlink_hz for rate in rates} == {180_000}
+    assert [680 / rate.downlink_bps for rate in rates] == pytest.approx([0.004, *0.008 * 2.0 ** np.arange(6)])
+    assert study.costs[-1].rate.downlink_bps == 378
+
+
+@pytest.mark.parametrize("above", ["Our vendor's rates\n\n", "sep=,\n", "   \n"])
+def test_a_title_and_blank_lines_in_a_table_of_rates_are_passed_over(tmp_path, above):
+    (tmp_path / "rates.csv").write_text(above + HEADER + "144,1,9000,15000,9000,15000\n   \n164,8,200,3750,378,15000\n")
+    assert [rate.uplink_bps for rate in read_rates(tmp_path / "rates.csv")] == [9000, 200]
 
 
 def test_the_eight_cases(study):

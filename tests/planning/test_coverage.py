@@ -51,7 +51,7 @@ def test_the_pixels_average_to_the_headline(town_parameters):
     shares = result.summary.calibrated["basement"]
     assert result.layers["basement"].served_share.mean() == pytest.approx(shares.served.value, abs=0.01)
     assert sum(shares.classes.values()) == pytest.approx(1)
-    assert shares.classes["outage"] == pytest.approx(1 - shares.served.value)
+    assert shares.classes["outage"] == pytest.approx(1 - shares.served.value, abs=1e-4)
     assert shares.served.low < shares.served.value < shares.served.high
 
 

@@ -69,7 +69,7 @@ def test_the_gain_of_choosing_between_two_equal_sites():
     gain_db = servers.draw(100_000).rsrp_dbm.mean() - servers.rsrp_dbm[0, 0]
     assert gain_db == pytest.approx(8 * np.sqrt(0.5 / np.pi), abs=0.1)
     # Both lie below their median with probability 1/4 + arcsin(correlation) / 2 pi.
-    assert servers.share_within(servers.coupling_loss_db[:, 0])[0] == pytest.approx(2 / 3, abs=0.02)
+    assert servers.share_within(np.full((2, 1), servers.coupling_loss_db[0, 0]))[0] == pytest.approx(2 / 3, abs=0.02)
 
 
 def test_no_points_and_no_cells():

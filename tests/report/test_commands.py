@@ -166,11 +166,3 @@ def test_flags_that_fill_gaps_leave_the_reported_budget_to_the_site_table(sample
         for radio in ({}, {"gain_dbi": 3.0, "height_m": 60.0})
     )
     assert filled.budget == plain.budget
-
-
-def test_check_warns_of_flags_that_it_ignores(calib, tmp_path):
-    calib("fit", distance_log(tmp_path), "--out", tmp_path)
-    (sites := tmp_path / "sites.csv").write_text("cell_id,lat,lon\n1,30.6,114.3\n2,30.61,114.3\n")
-    (area := tmp_path / "area.geojson").write_text("{}")
-    assert "--boundary is ignored" in calib("check", tmp_path, "--boundary", area).err
-    assert "--area-type is ignored" in calib("check", tmp_path, "--sites", sites, "--area-type", "urban").err

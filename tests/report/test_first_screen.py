@@ -7,7 +7,6 @@ import pytest
 
 from calib.core.findings import finding
 from calib.core.record import Estimate
-from calib.report.cards import cards_of
 from calib.report.language import Language
 from calib.report.overview import overview_of
 from calib.report.wording import length, number, percent
@@ -24,8 +23,9 @@ def with_bias(results, value, low, high):
     return results.parameters.validation.model_copy(update={"default_bias_db": bias})
 
 
-def checked(results, **tables):
-    return gather(results.parameters.updated(cells=[]), results.evidence, results.settings.override(**tables))
+def checked(results, tables=None, **changes):
+    parameters = results.parameters.updated(cells=[], **changes)
+    return gather(parameters, results.evidence, results.settings.override(**tables or {}))
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,9 @@ def test_the_default_is_called_what_its_interval_shows(sample, bias, words):
 
 
 def test_an_assumed_power_leaves_the_bias_and_radius_unknown(sample):
-    text = first_screen(sample, absolute=False, coupling_loss_absolute=False)
+    text = first_screen(checked(sample, absolute=False, coupling_loss_absolute=False))
     assert "Cannot be judged" in text
-    assert "Cell radius Not known" in text
+    assert "Planning radius Not known" in text
     assert "optimistic" not in text
     assert "calib export" not in text
 
@@ -52,45 +52,30 @@ def test_an_assumed_gain_is_a_proviso(sample):
     assert "--gain-dbi" in text
 
 
-@pytest.mark.parametrize(
-    ("best_server", "words"), [(False, "0.25 times as many sites"), (True, "Cell radius Not known")]
-)
-def test_a_log_of_serving_cells_never_promises_fewer_sites(sample, best_server, words):
-    outdoor, validation = sample.parameters.outdoor, sample.parameters.validation
-    band = outdoor.bands[0]
-    band = band.model_copy(update={"data": band.data.model_copy(update={"best_server": best_server})})
-    radius = validation.radius.model_copy(update={"calibrated_m": 2000, "default_m": 1000})
-    parameters = sample.parameters.updated(
-        outdoor=outdoor.model_copy(update={"bands": [band]}),
-        validation=validation.model_copy(update={"radius": radius}),
-    )
-    card = cards_of(parameters, None, Language())[1]
-    assert words in f"{card.label} {card.figure} {card.text}"
-
-
 def test_an_unsupported_calibration_is_not_offered_for_planning(sample):
     objection = finding("unsupported_no_trend")
-    results = replace(sample, notes=[finding("mr_ta_stuck"), objection])
-    text = first_screen(results, validation=sample.parameters.validation.model_copy(update={"supported": False}))
-    assert "Cell radius Not known" in text
+    unsupported = sample.parameters.validation.model_copy(update={"supported": False})
+    text = first_screen(checked(sample, validation=unsupported, notes=[finding("mr_ta_stuck"), objection]))
+    assert "Planning radius Not known" in text
     assert "calib export" not in text
     assert text.index("does not grow with distance") < text.index("Timing advance is 0")
 
 
 def test_a_failure_says_what_radius_would_pass(sample):
-    results = checked(sample, check={"radius_m": 2500})
+    results = checked(sample, {"check": {"radius_m": 2500}})
     text = first_screen(results)
     assert "Fail" in text
     assert "misses the target of 95%" in text
-    passing = re.search(r"from 2.50 km down to ([\d.]+) (k?)m", text)
-    again = checked(sample, check={"radius_m": float(passing[1]) * (1000 if passing[2] else 1)})
+    passing = re.search(r"from 2500 m down to (\d+) m", text)
+    assert f"Planning radius {passing[1]} m" in text
+    again = checked(sample, {"check": {"radius_m": float(passing[1])}})
     assert "which meets the target of 95%" in first_screen(again)
 
 
 def test_a_published_penetration_loss_is_named_beside_the_verdict(sample):
-    text = first_screen(checked(sample, budget={"bpl": "tr45820-2"}))
+    text = first_screen(checked(sample, {"budget": {"bpl": "tr45820-2"}}))
     assert "penetration loss from a published model" in text
-    assert "Cell radius for the target" not in text
+    assert " m* " in text
 
 
 @pytest.mark.parametrize(

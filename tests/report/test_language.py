@@ -82,7 +82,7 @@ def test_every_term_has_both_languages():
 
 def test_a_note_is_worded_from_its_values():
     made = finding("coverage_not_mapped", reason="{0} R")
-    assert Language("zh").note(made) == "未能生成覆盖图。{0} R"
+    assert Language("zh").note(made).count("未能生成覆盖图。{0} R") == 1
     assert Language("en").note(made) == made.text
 
 

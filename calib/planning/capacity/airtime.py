@@ -9,7 +9,7 @@ from scipy.special import exprel
 from calib.core.record import Record
 from calib.planning.capacity.rates import CARRIER_HZ, Rate
 from calib.planning.capacity.traffic import LOWER_LAYER_BYTES, Session
-from calib.propagation.arrays import Floats, floats
+from calib.propagation.arrays import floats
 from calib.settings.capacity import CapacitySettings
 
 HOUR_S = 3600.0
@@ -64,19 +64,18 @@ class Queue:
     wait_s: float
 
     @classmethod
-    def of(cls, shares: Floats, bps: Floats, hz: Floats, bits: float, per_s: float, settings: CapacitySettings) -> Self:
-        """From the share of all devices at each rate, and the mean session. A channel is as narrow as any rate's."""
+    def of(cls, hz_s: float, narrowest_hz: float, per_s: float, settings: CapacitySettings) -> Self:
+        """From the bandwidth times the duration of the mean session. A channel is as narrow as any rate's."""
         usable_hz = settings.usable_share * CARRIER_HZ
-        channels = max(int(usable_hz / hz.min()), 1)
-        hz_s = np.average(bits / bps * hz, weights=shares if shares.any() else None)
-        return cls(channels, float(hz_s * channels / usable_hz), per_s * float(shares.sum()), settings.wait_s)
+        channels = max(int(usable_hz / narrowest_hz), 1)
+        return cls(channels, hz_s * channels / usable_hz, per_s, settings.wait_s)
 
     def busy_share(self, devices: float) -> float:
         """The offered load, as a share of what the channels can carry."""
         return devices * self.per_s * self.holding_s / self.channels
 
     def lost_share(self, devices: float) -> float:
-        """The share of sessions that give up waiting: an M/M/c queue with a fixed patience."""
+        """The share of sessions that give up waiting: an M/M/c queue with a fixed patience (Barrer 1957)."""
         busy = self.busy_share(devices)
         if busy < 1e-9:
             return 0.0

@@ -6,31 +6,27 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from calib.core.findings import Finding, finding
+from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import Placement
 from calib.core.record import Record
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.basis import Basis
 from calib.planning.capacity.airtime import HOUR_S, Cost, Queue, cost, session_bits
 from calib.planning.capacity.rates import Rate, read_rates
 from calib.planning.capacity.traffic import Session, Traffic, header_bytes, offered_traffic
-from calib.planning.caveats import basis_notes, flat_ground_note
-from calib.planning.layout import STUDY_SPACING_M
-from calib.planning.network import plan_network
+from calib.planning.caveats import mix_findings, simulation_findings
+from calib.planning.network import STUDY_SPACING_M
+from calib.planning.scenario import Mix, Scenario
+from calib.planning.simulation import Simulation
 from calib.prediction import channels
-from calib.prediction.devices import Servers
-from calib.prediction.servers import uses_surroundings
-from calib.propagation.arrays import Floats, floats
+from calib.propagation.arrays import Ints, floats
 from calib.settings.budget import BudgetSettings
 from calib.settings.campaign import Settings
 from calib.settings.capacity import CapacitySettings
-from calib.settings.coverage import CoverageSettings
 
 STUDY_LOADS = (12_857, 25_714, 52_547, 64_285, 77_142)
 CONGESTED_SHARE = 0.01
 _LOAD_FACTORS = (0.25, 1, 4, 8, 16)
-_DEVICES = 100_000
-_PIXELS = 10_000
+_DOUBLING_DB = 3.0  # the loss that twice the repetitions make up for
 _PERCENTS = np.arange(1, 100)
 _LG_DEVICES = (-6, 12)
 
@@ -71,6 +67,9 @@ class Capacity(Record):
     """How many devices a sector can take. An air-time model, not a simulation of the protocol."""
 
     site_spacing_m: float
+    """Of the grid, or typical of the real sites."""
+    sites: int | None
+    """How many real sites there are; null for a grid."""
     mix: dict[Placement, float]
     traffic: Traffic
     header_bytes: int
@@ -80,77 +79,78 @@ class Capacity(Record):
     notes: list[Finding]
 
 
-def estimate_capacity(parameters: ParameterSet | None = None, settings: Settings | None = None) -> Capacity:
-    """Work out rates, air time, battery life and failures for a sector of a hexagonal layout."""
+def estimate_capacity(
+    parameters: ParameterSet | None = None, settings: Settings | None = None, sites: pd.DataFrame | None = None
+) -> Capacity:
+    """Work out rates, air time, battery life and failures for the average sector of the real sites, or of a grid."""
     settings = settings or Settings()
-    wanted, own = settings.capacity, Basis.of(parameters, settings)
-    measured_m = None if wanted.preset else own.parameters.radio.site_spacing_m
-    spacing_m = settings.coverage.spacing_m or measured_m or STUDY_SPACING_M
-    traffic, rates = offered_traffic(wanted, spacing_m), read_rates(wanted.rates)
+    wanted = settings.capacity
+    if wanted.preset:
+        plan = settings.merged_plan()
+        settings = settings.override(plan={} if plan.spacing_m or plan.radius_m else {"spacing_m": STUDY_SPACING_M})
+    own = Simulation(Scenario.of(parameters, settings, sites))
+    scenario = own.scenario
+    traffic = offered_traffic(wanted, scenario.spacing_m)
+    rates = read_rates(wanted.rates, study="tr45820" in (wanted.preset, settings.budget.preset))
     own_loads = tuple(max(round(factor * traffic.devices_per_sector), 1) for factor in _LOAD_FACTORS)
     loads = sorted(set(wanted.loads or (STUDY_LOADS if wanted.preset else own_loads)))
-    bases = _study_cases(settings) if wanted.preset else {"default": own.default}
-    if own.is_calibrated:
-        bases["calibrated"] = own
-    header = header_bytes(compressed=wanted.header_compression)
+    simulations = _study_cases(settings) if wanted.preset else {"default": own.default}
+    if scenario.is_calibrated:
+        simulations["calibrated"] = own
+    header, notes = header_bytes(compressed=wanted.header_compression), _notes(scenario)
+    if scenario.is_calibrated or not wanted.preset:
+        notes = simulation_findings(simulations.get("calibrated", own.default), scenario.mix) + notes
     return Capacity(
-        site_spacing_m=spacing_m,
-        mix=own.mix,
+        site_spacing_m=scenario.spacing_m,
+        sites=None if scenario.cells is None else scenario.cells.site_id.nunique(),
+        mix=scenario.mix,
         traffic=traffic,
         header_bytes=header,
         costs=[cost(rate, traffic.sessions[header], wanted) for rate in rates],
-        cases=[
-            _case(name, basis, _devices(basis, own.mix, spacing_m), traffic, rates, loads)
-            for name, basis in bases.items()
-        ],
-        notes=(basis_notes(own, list(own.mix)) if own.is_calibrated or not wanted.preset else [])
-        + _notes(own, spacing_m),
+        cases=[_case(name, item, scenario.mix, traffic, rates, loads) for name, item in simulations.items()],
+        notes=gravest_first([*notes, *mix_findings(scenario)]),
     )
 
 
-def _study_cases(settings: Settings) -> dict[str, Basis]:
-    bases = {}
+def _study_cases(settings: Settings) -> dict[str, Simulation]:
+    cases = {}
     choices = product(("tr45820-1", "tr45820-2"), (0.5, 0.75), (True, False))
     for number, (bpl, correlation, compressed) in enumerate(choices, start=1):
         own = settings.override(
-            budget={"preset": "tr45820", "bpl": bpl},
-            coverage={"bpl_correlation": correlation},
+            budget={"preset": "tr45820"},
+            plan={"bpl": bpl, "bpl_correlation": correlation},
             capacity={"header_compression": compressed},
         )
-        bases[f"case {number}"] = Basis.of(None, own)
-    return bases
+        cases[f"case {number}"] = Simulation(Scenario.of(None, own)).default
+    return cases
 
 
-def _devices(basis: Basis, mix: dict[Placement, float], spacing_m: float) -> pd.DataFrame:
-    """Random devices of the mix, with the loss that each link sees as if its budget were the study's."""
-    servers = _servers(basis, spacing_m)
-    drawn = [basis.draw(servers, placement, max(round(share * _DEVICES), 1)) for placement, share in mix.items()]
-    devices = pd.concat(pd.DataFrame(vars(part)) for part in drawn)
-    budget, study = basis.settings.budget, BudgetSettings()
-    loss_db, power_dbm = devices.coupling_loss_db, (devices.rsrp_dbm + devices.coupling_loss_db).to_numpy()
-    return devices.assign(
-        served=loss_db <= basis.reach_db(power_dbm),
-        uplink_db=loss_db + channels.uplink(study).mcl_db - channels.uplink(budget, basis.npi_dbm_per_hz).mcl_db,
-        downlink_db=loss_db + channels.downlink(study).mcl_db - channels.downlink_mcl_db(budget, power_dbm),
-    )
+def _devices(simulation: Simulation, placement: Placement, share: float) -> pd.DataFrame:
+    """With the coupling loss at which the study's link would have each link's SINR, by which rates are looked up."""
+    scenario, links, study = simulation.scenario, simulation.links(placement), BudgetSettings()
+    downlink, reference = channels.downlink(scenario.settings.budget), channels.downlink(study)
+    weaker_db = reference.mcl_db + reference.sinr_db - links.downlink_mcl_db - downlink.sinr_db
+    columns = {
+        "served": links.excess_db(scenario.settings.check.mcl_db) <= 0,
+        "coupling_loss_db": links.coupling_loss_db,
+        "bpl_db": scenario.bpl(placement).values_db[simulation.devices(placement).bpl_rank],
+        "uplink_db": links.coupling_loss_db + channels.uplink(study).mcl_db - links.uplink_mcl_db,
+        "downlink_db": links.coupling_loss_db + weaker_db,
+    }
+    return pd.DataFrame({"weight": share * links.weight, **columns})
 
 
-def _servers(basis: Basis, spacing_m: float) -> Servers:
-    layout = CoverageSettings(spacing_m=spacing_m, carrier_mhz=basis.freq_mhz)
-    return basis.in_area_type(plan_network(basis.parameters, layout, pixels=_PIXELS)).servers(basis.parameters)
-
-
-def _case(
-    name: str, basis: Basis, devices: pd.DataFrame, traffic: Traffic, rates: list[Rate], loads: list[int]
-) -> Case:
-    wanted = basis.settings.capacity
+def _case(name: str, simulation: Simulation, mix: Mix, traffic: Traffic, rates: list[Rate], loads: list[int]) -> Case:
+    scenario, wanted = simulation.scenario, simulation.scenario.settings.capacity
     header = header_bytes(compressed=wanted.header_compression)
     sessions, table = traffic.sessions[header], pd.DataFrame([rate.model_dump() for rate in rates])
-    served = devices[devices.served & (devices.coupling_loss_db <= table.coupling_loss_db.max())]
-    shares = {link: _rate_shares(served[f"{link}_db"], table) / len(devices) for link in ("uplink", "downlink")}
-    up, down = _queues(shares, table, list(sessions.values()), wanted)
+    devices = pd.concat(_devices(simulation, placement, share) for placement, share in mix.items())
+    served = devices[devices.served]
+    if wanted.rates:  # the user's table says how far the links reach
+        served = served[served.coupling_loss_db <= table.coupling_loss_db.max()]
+    up, down = (_queue(served, link, table, list(sessions.values()), wanted) for link in ("uplink", "downlink"))
     per_hour = sum(sessions[kind].per_hour * sessions[kind].uplink_packets for kind in ("report", "command"))
-    outage_share = 1 - len(served) / len(devices)
+    outage_share = max(1 - served.weight.sum(), 0)
 
     def congestion(count: float) -> float:
         return 1 - (1 - up.lost_share(count)) * (1 - down.lost_share(count))
@@ -172,47 +172,44 @@ def _case(
     can_congest = excess(_LG_DEVICES[0]) < 0 < excess(_LG_DEVICES[1])
     return Case(
         name=name,
-        bpl=basis.settings.budget.bpl,
-        bpl_correlation=basis.settings.coverage.bpl_correlation,
+        bpl=scenario.plan.bpl,
+        bpl_correlation=scenario.plan.bpl_correlation,
         header_bytes=header,
-        bpl_db=_percentiles(devices.bpl_db),
-        coupling_loss_db=_percentiles(devices.coupling_loss_db),
+        bpl_db=_percentiles(devices.bpl_db, devices.weight),
+        coupling_loss_db=_percentiles(devices.coupling_loss_db, devices.weight),
         outage_share=outage_share,
-        rate_shares=shares["uplink"].tolist(),
+        rate_shares=np.bincount(_rows(served.uplink_db, table), served.weight, len(table)).tolist(),
         loads=[load(count) for count in loads],
         most_devices=int(10 ** brentq(excess, *_LG_DEVICES)) if can_congest else None,
     )
 
 
-def _rate_shares(loss_db: pd.Series, table: pd.DataFrame) -> Floats:
-    return floats(np.bincount(np.searchsorted(table.coupling_loss_db[:-1], loss_db), minlength=len(table)))
+def _rows(loss_db: pd.Series, table: pd.DataFrame) -> Ints:
+    return np.asarray(np.searchsorted(table.coupling_loss_db[:-1], loss_db))
 
 
-def _queues(
-    shares: dict[str, Floats], table: pd.DataFrame, sessions: list[Session], settings: CapacitySettings
-) -> list[Queue]:
+def _queue(
+    served: pd.DataFrame, link: str, table: pd.DataFrame, sessions: list[Session], settings: CapacitySettings
+) -> Queue:
     per_hour = [session.per_hour for session in sessions]
-    mean_bits = np.average([session_bits(session, settings) for session in sessions], axis=0, weights=per_hour)
-    per_s = sum(per_hour) / HOUR_S
-    return [
-        Queue.of(shares[link], floats(table[f"{link}_bps"]), floats(table[f"{link}_hz"]), bits, per_s, settings)
-        for link, bits in zip(shares, mean_bits, strict=True)
-    ]
-
-
-def _percentiles(values: pd.Series) -> dict[int, float]:
-    return dict(zip(_PERCENTS.tolist(), np.percentile(values, _PERCENTS).round(2).tolist(), strict=True))
-
-
-def _notes(basis: Basis, spacing_m: float) -> list[Finding]:
-    wanted = basis.settings.capacity
-    notes = [flat_ground_note()] if uses_surroundings(basis.parameters) else []
-    notes.append(finding("capacity_air_time", spacing_m=spacing_m))
-    if wanted.rates is None:
-        notes.append(finding("capacity_rates"))
-    notes.append(
-        finding(
-            "capacity_battery", **wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"})
-        )
+    bits = np.average([session_bits(session, settings)[link == "downlink"] for session in sessions], weights=per_hour)
+    loss_db, hz = served[f"{link}_db"], floats(table[f"{link}_hz"])
+    # An in-band downlink works 8 dB below the table's last row, by further repetitions.
+    repetitions = 2 ** (np.maximum(loss_db - table.coupling_loss_db.max(), 0) // _DOUBLING_DB)
+    hz_s = bits * floats(hz / table[f"{link}_bps"])
+    mean_hz_s = (
+        np.average(hz_s[_rows(loss_db, table)] * repetitions, weights=served.weight) if len(served) else hz_s[-1]
     )
-    return notes
+    return Queue.of(float(mean_hz_s), float(hz.min()), sum(per_hour) / HOUR_S * served.weight.sum(), settings)
+
+
+def _percentiles(values: pd.Series, weights: pd.Series) -> dict[int, float]:
+    found = np.percentile(values, _PERCENTS, method="inverted_cdf", weights=weights)
+    return dict(zip(_PERCENTS.tolist(), found.round(2).tolist(), strict=True))
+
+
+def _notes(scenario: Scenario) -> list[Finding]:
+    wanted = scenario.settings.capacity
+    battery = wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"})
+    rates = [] if wanted.rates else [finding("capacity_rates")]
+    return [finding("capacity_air_time", spacing_m=scenario.spacing_m), *rates, finding("capacity_battery", **battery)]

@@ -1,4 +1,10 @@
-"""The table from coupling loss to data rate."""
+"""The table from coupling loss to data rate.
+
+Both built-in tables have the uplink of 3GPP TR 45.820: 246.4 bit/s at 164 dB, doubled for every 3 dB less.
+rates-tr45820.csv has the study's 15 kHz downlink too. rates.csv has Release 13's 180 kHz NPDSCH, whose largest
+transport block of 680 bits takes 8 subframes at I_TBS 5 and 4 at I_TBS 10 (TS 36.213, table 16.4.1.5.1-1). The
+8 subframes are taken to be sent 32 times at 164 dB, and half as often for every 3 dB less.
+"""
 
 import csv
 from importlib.resources import files
@@ -28,15 +34,15 @@ class Rate(Record):
 _REMEDY = f"Give a CSV with a row for each coupling loss and the columns {', '.join(Rate.model_fields)}."
 
 
-def read_rates(path: Path | None = None) -> list[Rate]:
-    """The user's table or the built-in one, in order of rising loss."""
-    raw = (path or files(__package__) / "rates.csv").read_bytes()
-    text = str(from_bytes(raw, cp_isolation=["utf_8", "utf_16", "gb18030", "cp1252"]).best() or "")
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+def read_rates(path: Path | None = None, *, study: bool = False) -> list[Rate]:
+    """The user's table or a built-in one, in order of rising loss. Whatever stands above the header is passed over."""
+    raw = (path or files(__package__) / ("rates-tr45820.csv" if study else "rates.csv")).read_bytes()
+    lines = str(from_bytes(raw, cp_isolation=["utf_8", "utf_16", "gb18030", "cp1252"]).best() or "").splitlines()
+    first = next((number for number, line in enumerate(lines) if "coupling_loss_db" in line.lower()), len(lines))
+    delimiter = max(",;\t", key="".join(lines[first : first + 1]).count)
     try:
-        rows = [
-            (line, row) for line, row in enumerate(csv.reader(text.splitlines(), delimiter=delimiter), 1) if any(row)
-        ]
+        fields = csv.reader(lines[first:], delimiter=delimiter)
+        rows = [(line, row) for line, row in enumerate(fields, first + 1) if "".join(row).strip()]
     except csv.Error:
         rows = []
     if len(rows) < 2:

@@ -1,7 +1,7 @@
 """The traffic model of 3GPP TR 45.820: who sends what, and how often."""
 
 from calib.core.record import Record
-from calib.planning.layout import SECTORS, site_area_km2
+from calib.planning.network import SECTORS, site_area_km2
 from calib.settings.capacity import CapacitySettings
 
 LOWER_LAYER_BYTES = 15

@@ -9,10 +9,9 @@ from matplotlib.ticker import PercentFormatter
 
 from calib.core.placement import MCL_CLASSES_DB
 from calib.parameters.schema.indoor import Indoor
-from calib.planning.check.verdict import Curves, Verdict
+from calib.planning.verdict import Curves, Verdict
 from calib.report import style
 from calib.report.figures.axes import MCL_LABEL, shared_legend
-from calib.report.headline import weaker_link_mcl_db
 from calib.report.language import Language
 from calib.report.wording import target_percent
 
@@ -50,7 +49,7 @@ def _draw_shares(axes: Axes, verdict: Verdict, t: Language) -> None:
     axes.axhline(verdict.target_share, color=style.INK, linewidth=1, linestyle=":", label=target)
     for limit_db in MCL_CLASSES_DB.values():
         axes.axvline(limit_db, color=style.GREY, linewidth=1, label=MCL_LABEL)
-    if (link_mcl_db := weaker_link_mcl_db(verdict)) is not None:
+    if (link_mcl_db := verdict.calibrated.limit_db) is not None:
         label = t("MCL of the {link}", link=t.term(verdict.calibrated.limiting_link))
         axes.axvline(link_mcl_db, color=style.PURPLE, linewidth=1.5, linestyle="-.", label=label)
     axes.set_xlabel(t("Coupling loss (dB)"))

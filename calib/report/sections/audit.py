@@ -1,9 +1,9 @@
 """Where the measurements contradict the site table."""
 
 from calib.parameters.schema.audit import Audit, SiteFault
+from calib.planning.results import Results
 from calib.report.blocks import Column, Section, Table, Text, Value
 from calib.report.language import Language
-from calib.report.results import Results
 
 _AZIMUTHS_ON_PAGE = 8
 

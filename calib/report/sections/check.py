@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from calib.planning.check.verdict import Assessment, Shares, Verdict
+from calib.planning.results import Results
+from calib.planning.verdict import Assessment, Shares, Verdict
 from calib.report.blocks import Block, Bullets, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.distributions import draw_coupling_loss
 from calib.report.headline import checked_network
 from calib.report.language import Language
-from calib.report.results import Results
 
 
 def check_section(results: Results, t: Language) -> Section:
@@ -62,7 +62,7 @@ def _limits(verdict: Verdict, t: Language) -> Table:
             t.term(found.limiting_link),
             found.devices.margin_db,
             verdict.cell_radius_m,
-            found.largest_radius_m or (t("none") if verdict.cell_radius_m else None),
+            found.planning_radius_m or t("none"),
         ]
         for name, found in _assessments(verdict, t)
     ]
@@ -72,12 +72,12 @@ def _limits(verdict: Verdict, t: Language) -> Table:
         Column(t("Downlink MCL (dB)"), ".1f"),
         Column(t("Limited by")),
         Column(t("Margin (dB)"), "+.1f"),
-        Column(t("Radius checked (m)"), ".0f"),
-        Column(t("Largest radius (m)"), ".0f"),
+        Column(t("Present cell radius (m)"), ".0f"),
+        Column(t("Planning radius (m)"), ".0f"),
     ]
     caption = t(
-        "The margin is the further loss that all devices could bear before the target is missed. It is zero at the "
-        "largest radius; the check passes only up to the low end of that interval."
+        "The margin is the further loss that all devices could bear before the target is missed. The planning radius "
+        "is the largest cell radius at which a regular grid of such sites passes."
     )
     return Table(t("Margin and cell radius"), columns, rows, caption)
 

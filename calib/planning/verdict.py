@@ -38,8 +38,14 @@ class Assessment(Record):
     limiting_link: LimitingLink
     """target: both links reach beyond the target MCL."""
     largest_radius_m: Estimate | None
-    """The cell radius at which the margin is zero: up to `low` it passes, and beyond `high` it fails. Null for a real
-    network, and where no radius is small enough."""
+    """The cell radius at which the margin of a grid is zero: beyond `high` it fails. Null if none is so small."""
+    planning_radius_m: float | None
+    """The largest cell radius at which a grid passes. Null where none does, or a finding withholds the pass."""
+
+    @property
+    def limit_db(self) -> float | None:
+        """The MCL of the uplink or downlink, where that and not the target limits the median device."""
+        return {"uplink": self.uplink_mcl_db, "downlink": self.downlink_mcl_db}.get(self.limiting_link)
 
 
 class Curves(Record):
@@ -69,12 +75,15 @@ class Verdict(Record):
     mix: dict[Placement, float]
     freq_mhz: float
     area_type: str | None
-    """Whose model the grid uses; null for a real network, and where the site table names none."""
-    site_spacing_m: float | None
-    """Of the hexagonal grid of three-sector sites; null for a real network."""
-    cell_radius_m: float | None
+    """Whose model a grid uses; null where the site table names none."""
+    site_spacing_m: float
+    """Of the hexagonal grid of three-sector sites, or typical of the real sites."""
+    cell_radius_m: float
+    """Two thirds of the spacing."""
     sites: int | None
-    """How many sites the real network has; null for a grid."""
+    """How many real sites may serve the area; null for a grid."""
+    area_km2: float | None
+    """Null for a grid with no boundary."""
     calibrated: Assessment
     default: Assessment
     """The default model, nominal antennas, TR 45.820 scenario 1 and thermal noise. Its intervals have no width."""

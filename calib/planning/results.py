@@ -1,4 +1,4 @@
-"""Everything that a report shows. It is worked out elsewhere, so that the report only has to present it."""
+"""What `fit` and `run` give: a calibration, and what it means for a plan. A report only presents it."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,8 +10,8 @@ from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:  # a fit need not wait for the planning modules to load
     from calib.planning.budget import Budget
-    from calib.planning.check import Verdict
     from calib.planning.coverage import CoverageMap
+    from calib.planning.verdict import Verdict
 
 
 @dataclass(frozen=True)

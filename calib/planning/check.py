@@ -1,0 +1,173 @@
+"""From a parameter set to the MCL verdict."""
+
+import numpy as np
+import pandas as pd
+
+from calib.core.findings import Finding, finding, gravest_first
+from calib.core.placement import MCL_CLASSES_DB, Placement
+from calib.core.record import Estimate
+from calib.parameters.schema.root import ParameterSet
+from calib.planning.caveats import LEAST_BUILDINGS, mix_findings, simulation_findings
+from calib.planning.network import SPACING_PER_RADIUS
+from calib.planning.radius import largest_radius_m, planning_radius_m
+from calib.planning.scenario import Mix, Scenario
+from calib.planning.simulation import Links, Simulation
+from calib.planning.uncertainty import Singles, estimate
+from calib.planning.verdict import Assessment, Curves, Outcome, Shares, Verdict
+from calib.prediction.penetration import measured_penetration, measured_placements, penetration_for
+from calib.propagation.arrays import Floats
+from calib.propagation.penetration import REFERENCES
+from calib.settings.campaign import Settings
+
+_COUPLING_LOSSES_DB = np.arange(80.0, 191.0)
+_PENETRATION_LOSSES_DB = np.arange(-10.0, 81.0)
+_FIRST_SURVEY = 20
+_MOST_BUILDINGS = 1000
+_ONE_BUILDING_DB = 16.0  # the half-width that a single building would leave, at a typical spread of 8 dB
+_VAGUE_OUTDOORS_DB = 6.0  # with an outdoor model so unsure, the margin itself will move
+_CURED_BY_BUILDINGS = {"check_few_buildings", "check_unmeasured"}
+
+
+def check(parameters: ParameterSet, settings: Settings | None = None, sites: pd.DataFrame | None = None) -> Verdict:
+    """Check the target share of devices against the MCL: on the real sites where they are known, or else on a grid.
+
+    It passes or fails only where the whole 95% interval of the margin does, and no finding withholds that verdict.
+    """
+    return verdict_of(Simulation(Scenario.of(parameters, settings, sites)))
+
+
+def verdict_of(simulation: Simulation) -> Verdict:
+    """Judge the devices of a simulation."""
+    scenario, mix = simulation.scenario, simulation.scenario.mix
+    calibrated = _assessment(simulation, mix, scenario.placements)
+    margin_db = calibrated.devices.margin_db
+    found = [_as_reason(item, scenario) for item in simulation_findings(simulation, mix)]
+    effects = {"withholds_verdict", "withholds_pass"} if margin_db.high >= 0 else {"withholds_verdict"}
+    reasons = [item for item in found if item.effect in effects]
+    notes = [item for item in found if item not in reasons] + mix_findings(scenario) + _weak_placements(calibrated)
+    is_close, more_buildings = margin_db.low < 0 <= margin_db.high, None
+    # While the model itself is in question, so is its margin.
+    if (reasons or is_close) and {item.code for item in reasons} <= _CURED_BY_BUILDINGS:
+        more_buildings = _more_buildings(simulation, margin_db)
+        span = {"low": margin_db.low, "high": margin_db.high}
+        if more_buildings:
+            reasons.append(finding("check_more_buildings", buildings=more_buildings, **span))
+        elif is_close:
+            reasons.append(finding("check_too_close", **span))
+    outcome: Outcome = "inconclusive" if reasons else "pass" if margin_db.low >= 0 else "fail"
+    return Verdict(
+        outcome=outcome,
+        reasons=reasons,
+        more_buildings=more_buildings,
+        target_share=scenario.settings.check.target_share,
+        mcl_db=scenario.settings.check.mcl_db,
+        mix={name: round(share, 4) for name, share in mix.items()},
+        freq_mhz=scenario.freq_mhz,
+        area_type=scenario.band.area_type,
+        site_spacing_m=round(scenario.spacing_m),
+        cell_radius_m=round(scenario.spacing_m / SPACING_PER_RADIUS),
+        sites=None if scenario.cells is None else scenario.cells.site_id.nunique(),
+        area_km2=round(simulation.network.area.area / 1e6, 2) if simulation.network.located else None,
+        calibrated=calibrated,
+        default=_assessment(simulation.default, mix, scenario.placements),
+        curves=_curves(simulation),
+        notes=gravest_first(notes),
+    )
+
+
+def shares_of(simulation: Simulation, mix: Mix) -> Shares:
+    """How the devices of a mix fare."""
+    within = (estimate(simulation.share(mix, _coupling_loss_db, limit_db)) for limit_db in MCL_CLASSES_DB.values())
+    return Shares(
+        **dict(zip(("within_144", "within_154", "within_164"), within, strict=True)),
+        classes={name: estimate(share) for name, share in simulation.classes(mix).items()},
+        served=simulation.served(mix),
+        margin_db=simulation.margin_db(mix),
+    )
+
+
+def _coupling_loss_db(links: Links) -> Floats | Singles:
+    return links.coupling_loss_db
+
+
+def _assessment(simulation: Simulation, mix: Mix, placements: list[Placement]) -> Assessment:
+    limits_db, largest_m = simulation.limits_db("outdoor"), largest_radius_m(simulation, mix)
+    return Assessment(
+        devices=shares_of(simulation, mix),
+        placements={name: shares_of(simulation, {name: 1.0}) for name in placements},
+        uplink_mcl_db=limits_db["uplink"],
+        downlink_mcl_db=limits_db["downlink"],
+        limiting_link=min(limits_db, key=limits_db.__getitem__),
+        largest_radius_m=largest_m,
+        planning_radius_m=planning_radius_m(simulation, mix, largest_m),
+    )
+
+
+def _as_reason(item: Finding, scenario: Scenario) -> Finding:
+    """A verdict has released codes of its own for these findings."""
+    match item.code:
+        case "planning_textbook":
+            return finding("check_uncalibrated")
+        case "planning_unsupported":
+            return finding("check_unsupported")
+        case "planning_power_assumed":
+            return finding(
+                "check_not_absolute", flag="--gain-dbi" if scenario.parameters.absolute else "--rs-power-dbm"
+            )
+        case "coverage_extrapolated":
+            return finding("check_extrapolated", **item.values)
+    return item
+
+
+def _weak_placements(calibrated: Assessment) -> list[Finding]:
+    """A mix that meets its target can hide a placement that does not."""
+    return [
+        finding("check_weak_placement", placement=placement, share=shares.served.value)
+        for placement, shares in calibrated.placements.items()
+        if shares.margin_db.value < 0 <= calibrated.devices.margin_db.value
+    ]
+
+
+def _more_buildings(simulation: Simulation, margin_db: Estimate) -> int | None:
+    """How many more would bring the margin's interval clear of zero, if its middle stayed where it is.
+
+    The BPL's part of the variance falls as one over the number of buildings. None where no number would do.
+    """
+    scenario, room_db = simulation.scenario, abs(margin_db.value)
+    fits = [measured_penetration(scenario.parameters, name) for name in scenario.mix if name != "outdoor"]
+    if scenario.plan.bpl or not fits:
+        return None
+    whole_db, outdoor_db = (
+        margin.value - margin.low if margin_db.value > 0 else margin.high - margin.value
+        for margin in (margin_db, simulation.with_known_bpl().margin_db(scenario.mix))
+    )
+    if outdoor_db >= min(room_db, _VAGUE_OUTDOORS_DB):
+        return None
+    have = min(fit.buildings if fit else 0 for fit in fits)
+    one_building_db2 = have * (whole_db**2 - outdoor_db**2) if have else _ONE_BUILDING_DB**2
+    needed = max(one_building_db2 / (room_db**2 - outdoor_db**2), LEAST_BUILDINGS if have else _FIRST_SURVEY)
+    return int(5 * np.ceil((needed - have) / 5)) if have < needed <= _MOST_BUILDINGS else None
+
+
+def _curves(simulation: Simulation) -> Curves:
+    scenario, parameters = simulation.scenario, simulation.scenario.parameters
+    calibrated, default = (
+        item.cdf(scenario.mix, _coupling_loss_db, _COUPLING_LOSSES_DB) for item in (simulation, simulation.default)
+    )
+    low, high = np.quantile(calibrated, [0.025, 0.975], axis=0).round(4).tolist()
+    measured = measured_placements(parameters)
+    freq_mhz = parameters.indoor.freq_mhz if parameters.indoor and measured else scenario.freq_mhz
+    return Curves(
+        coupling_loss_db=_COUPLING_LOSSES_DB.tolist(),
+        calibrated=calibrated[0].round(4).tolist(),
+        calibrated_low=low,
+        calibrated_high=high,
+        default=default[0].round(4).tolist(),
+        penetration_db=_PENETRATION_LOSSES_DB.tolist(),
+        measured={
+            name: penetration_for(parameters, name).cdf(_PENETRATION_LOSSES_DB).round(4).tolist() for name in measured
+        },
+        references={
+            item.title: item.at(freq_mhz).cdf(_PENETRATION_LOSSES_DB).round(4).tolist() for item in REFERENCES.values()
+        },
+    )
