@@ -32,7 +32,7 @@ def held_out_shares(folder, folds=5):
     rows = rows.assign(column=east_m // 25, row=north_m // 25, file=folder.name)
     block = rows.groupby([east_m // 200, north_m // 200]).ngroup()
     fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % folds
-    levels_dbm = {"measured": [], "both layers": [], "portable layer": [], "gain counted twice": []}
+    levels_dbm = {"measured": [], "both layers": [], "portable layer": [], "plain regression": []}
     for held in range(folds):
         parameters, _ = calibrate(Campaign(conform(rows[fold != held].reset_index(), SAMPLE_COLUMNS), sites))
         squares = rows[fold == held].groupby(["cell_id", "column", "row"])[["lat", "lon", "rsrp_dbm"]].mean()
@@ -40,20 +40,11 @@ def held_out_shares(folder, folds=5):
         for name, used, local in (
             ("both layers", parameters, True),
             ("portable layer", parameters, False),
-            ("gain counted twice", as_if_scanned(parameters), False),
+            ("plain regression", parameters.updated(outdoor=parameters.selection.plain), False),
         ):
             levels_dbm[name].append(find_servers(used, squares, local=local).draw(DRAWS * len(squares)).rsrp_dbm)
     shares = {name: (np.concatenate(parts)[:, None] >= LEVELS_DBM).mean(axis=0) for name, parts in levels_dbm.items()}
     return 100 * pd.DataFrame(shares, LEVELS_DBM)
-
-
-def as_if_scanned(parameters):
-    """The same models, taken for those of all cells, as a tool that knows nothing of serving-cell logs takes them."""
-    bands = [
-        band.model_copy(update={"data": band.data.model_copy(update={"best_server": False})})
-        for band in parameters.outdoor.bands
-    ]
-    return parameters.updated(outdoor=parameters.outdoor.model_copy(update={"bands": bands}))
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from calib.geodata.plane import Plane
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
-from calib.prediction.links import build_links, pattern_cuts_db
-from calib.prediction.outdoor import antenna_loss_db
+from calib.prediction.links import OMNI_FROM_DEG, antenna_loss_db, build_links, pattern_cuts_db
+from calib.prediction.version1 import with_uniform_tilt
 from calib.propagation import antenna
 from calib.propagation.arrays import Floats, Ints
 from calib.propagation.model import Link
@@ -24,7 +24,8 @@ _STEPS = 4096  # a power of two, so that a bit mask wraps an angle
 _DISTANCE_DECADES = 5.5
 _DISTANCES_M = np.logspace(0, _DISTANCE_DECADES, _STEPS)
 _OFF_BORESIGHT_DEG = np.arange(_STEPS) * 360 / _STEPS
-_DEPRESSIONS_DEG = np.linspace(0, 90, _STEPS)
+_DEPRESSIONS_DEG = np.degrees(np.arcsin(np.linspace(-1, 1, _STEPS)))  # below the panel, in even steps of the sine
+_COSINES = np.cos(np.radians(_OFF_BORESIGHT_DEG)).astype(np.float32)
 _PATTERN_KEYS = ["antenna", "beamwidth_deg", "mech_tilt_deg", "elec_tilt_deg", "azimuth_deg"]
 
 
@@ -32,7 +33,7 @@ class CellTables:
     """Median levels from `cells`, rows of a site table, at points on a plane."""
 
     def __init__(self, parameters: ParameterSet, cells: pd.DataFrame, plane: Plane) -> None:
-        self._parameters = parameters
+        self._parameters, cells = parameters, with_uniform_tilt(parameters, cells)
         own = build_links(cells[["cell_id"]], cells, parameters.radio, parameters.patterns)
         self.positions_m = plane.metres(cells.lat, cells.lon)
         self.freq_mhz = own.freq_mhz.to_numpy()
@@ -43,12 +44,15 @@ class CellTables:
         azimuth_deg = cells.azimuth_deg.fillna(0).to_numpy() + plane.north_deg(cells.lat, cells.lon)
         # Two whole turns keep the step positive, so that cutting off the fraction rounds it.
         self._turn = ((720 - azimuth_deg % 360) * _STEPS / 360 + 0.5).astype(np.float32)
+        tilt_rad = np.radians(cells.mech_tilt_deg.fillna(0).to_numpy(np.float32))
+        self._tilt_cosine, self._tilt_sine = np.cos(tilt_rad), np.sin(tilt_rad)
+        self._has_front = (cells.azimuth_deg.notna() & ~(cells.beamwidth_deg >= OMNI_FROM_DEG)).to_numpy()
 
         paths = own[["freq_mhz", "area_type"]].assign(height_m=own.height_m.round(2))
         self._path_start, (self._loss_db, self._sigma_db, self._outside) = _tabulate(paths, self._path_tables)
         by_kind_db = self._loss_db.reshape(-1, _STEPS)
         self._least_loss_db = np.minimum.accumulate(by_kind_db[:, ::-1], axis=1)[:, ::-1].ravel()
-        patterns = cells[_PATTERN_KEYS].assign(azimuth_deg=cells.azimuth_deg * 0)
+        patterns = cells[_PATTERN_KEYS].assign(azimuth_deg=cells.azimuth_deg * 0, mech_tilt_deg=cells.mech_tilt_deg * 0)
         self._pattern_start, cuts = _tabulate(patterns, self._pattern_tables)
         self._horizontal_db, self._vertical_db, self._vertical_limit_db = cuts
         self._least_pattern_db = self._horizontal_db.min() + min(self._vertical_db.min(), 0)
@@ -61,7 +65,11 @@ class CellTables:
         distance_m = np.sqrt(east_m * east_m + north_m * north_m)
         cell = cells[:, None]
         turn = (np.arctan2(east_m, north_m) * (_STEPS / 2 / np.pi) + self._turn[cell]).astype(np.intp) & (_STEPS - 1)
-        dip = (np.arctan2(self._drop_m[cell], distance_m) * ((_STEPS - 1) * 2 / np.pi) + 0.5).astype(np.intp)
+        # The sine of `antenna.panel_depression_deg`.
+        drop_m, ahead_m = self._drop_m[cell], distance_m * _COSINES.take(turn * self._has_front[cell])
+        sine = drop_m * self._tilt_cosine[cell] - ahead_m * self._tilt_sine[cell]
+        sine /= np.sqrt(distance_m * distance_m + (drop_m * drop_m + 1e-6))
+        dip = (sine * ((_STEPS - 1) / 2) + _STEPS / 2).astype(np.intp)
         turn += self._pattern_start[cell]
         dip += self._pattern_start[cell]
         loss_db = self._loss_db.take(self._path_step(cell, distance_m)) + self._horizontal_db.take(turn)

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from calib.geodata.cells import total_tilt_deg
 from calib.geodata.pattern import Pattern
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.network import Radio
+from calib.parameters.schema.outdoor import Outdoor
+from calib.parameters.schema.root import ParameterSet
 from calib.propagation import antenna
-from calib.propagation.arrays import Floats
-from calib.propagation.bands import earfcn_to_mhz
+from calib.propagation.arrays import Floats, floats
+from calib.propagation.bands import earfcn_to_mhz, nominal_band_mhz
 from calib.propagation.geometry import distance_and_bearing
 
 OMNI_FROM_DEG = 300.0
@@ -63,6 +64,18 @@ def carrier_mhz(table: pd.DataFrame) -> pd.Series:
     return table.freq_mhz.fillna(pd.Series(earfcn_to_mhz(table.earfcn), index=table.index))
 
 
+def band_of(parameters: ParameterSet, cells: pd.DataFrame) -> Floats:
+    """The nominal band of each cell."""
+    return nominal_band_mhz(carrier_mhz(cells).fillna(parameters.radio.freq_mhz))
+
+
+def antenna_loss_db(outdoor: Outdoor, horizontal_db: Floats, vertical_db: Floats) -> Floats:
+    """The attenuation that is really seen, from the nominal cuts. NaN marks an unknown azimuth or tilt."""
+    horizontal_db = np.nan_to_num(outdoor.horizontal_weight.value * horizontal_db, nan=outdoor.unknown_azimuth_db.value)
+    vertical_db = np.nan_to_num(outdoor.vertical_weight.value * vertical_db, nan=outdoor.unknown_tilt_db.value)
+    return floats(horizontal_db + vertical_db)
+
+
 def pattern_cuts_db(
     cells: pd.DataFrame, bearing_deg: Floats, depression_deg: Floats, patterns: Mapping[str, Pattern]
 ) -> tuple[Floats, Floats]:
@@ -70,16 +83,18 @@ def pattern_cuts_db(
     off_deg = bearing_deg - cells.azimuth_deg.to_numpy()
     beamwidth_deg = cells.beamwidth_deg.where(cells.beamwidth_deg > 0, antenna.BEAMWIDTH_DEG).to_numpy()
     horizontal_db = np.where(beamwidth_deg >= OMNI_FROM_DEG, 0, antenna.horizontal_loss_db(off_deg, beamwidth_deg))
-    tilt_deg = total_tilt_deg(cells).to_numpy()
+    # With no azimuth, a path is taken to lie in front of the panel.
+    facing_deg = np.where(beamwidth_deg >= OMNI_FROM_DEG, 0, np.nan_to_num(off_deg))
+    depression_deg = antenna.panel_depression_deg(depression_deg, facing_deg, cells.mech_tilt_deg.fillna(0))
+    tilt_deg = cells.elec_tilt_deg.fillna(0 * cells.mech_tilt_deg).to_numpy()
     known_db = np.nan_to_num(horizontal_db)
     vertical_db = antenna.sector_loss_db(known_db, antenna.vertical_loss_db(depression_deg - tilt_deg)) - known_db
     for name, pattern in patterns.items():
         rows = (cells.antenna == name).to_numpy()
         # The cut already holds the file's electrical tilt, so only the site table's excess over it is added.
         excess_deg = np.nan_to_num(cells.elec_tilt_deg.to_numpy()[rows] - pattern.elec_tilt_deg)
-        below_deg = depression_deg[rows] - np.nan_to_num(cells.mech_tilt_deg.to_numpy()[rows]) - excess_deg
         horizontal_db[rows] = antenna.tabulated_loss_db(pattern.horizontal_db, off_deg[rows])
-        vertical_db[rows] = antenna.tabulated_loss_db(pattern.vertical_db, below_deg)
+        vertical_db[rows] = antenna.tabulated_loss_db(pattern.vertical_db, depression_deg[rows] - excess_deg)
     return horizontal_db, vertical_db
 
 

@@ -7,8 +7,11 @@ from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
+from calib.prediction.links import antenna_loss_db as antenna_loss_db
 from calib.prediction.links import build_links
 from calib.prediction.local.correction import local_correction
+from calib.prediction.serving import given_serving
+from calib.prediction.version1 import with_uniform_tilt
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link
 
@@ -22,29 +25,67 @@ def predict_outdoor(
     *,
     surroundings: Surroundings | None = None,
     local: bool = True,
+    serving: bool | None = None,
 ) -> pd.DataFrame:
     """Predict the outdoor local mean from the cell that each point names.
 
+    `serving` is True for the level given that the cell serves, False for the plain level of the link, and None for the
+    level as the fitted log saw it. `sites` defaults to the stored cells.
+
     Returns the columns of `build_links`, and: `path_loss_db`, `coupling_loss_db` and `rsrp_dbm`, the medians;
     `sigma_db`, the spread of the truth about them; `local_db`, the part of the loss that the local layer added; and
-    `extrapolated`. `sites` defaults to the stored cells.
+    `extrapolated`.
     """
     table = merged_sites(parameters, sites)
-    links = build_links(points, table, parameters.radio, parameters.patterns, surroundings)
-    result = links.join(portable_layer(parameters.outdoor, links, parameters.radio.device_height_m))
-    coupling_loss_db = result.path_loss_db + result.antenna_db - result.net_gain_db
-    result["local_db"] = 0.0
-    if local and parameters.local is not None and parameters.shadowing_map is not None:
-        as_measured = links.assign(serving_dbm=result.rs_power_dbm - coupling_loss_db)
+    cells = with_uniform_tilt(parameters, table)
+    links = build_links(points, cells, parameters.radio, parameters.patterns, surroundings)
+    law = portable_layer(parameters.outdoor, links, parameters.radio.device_height_m)
+    has_local = local and parameters.local is not None and parameters.shadowing_map is not None
+    is_as_logged = serving is None or (serving and _logged_serving_cells(parameters))
+    logged_db, logged_sigma_db = as_logged(parameters, links, table) if is_as_logged or has_local else _loss(law)
+    loss_db, sigma_db = (logged_db, logged_sigma_db) if is_as_logged else _loss(law)
+    if serving and not is_as_logged:
+        gain_db, removed_db2 = np.nan_to_num(given_serving(parameters, links, table))
+        loss_db, sigma_db = loss_db - gain_db, np.sqrt(sigma_db**2 - removed_db2)
+    local_db = np.zeros(len(links))
+    if has_local and parameters.local is not None:
+        known = links.assign(serving_dbm=links.rs_power_dbm + links.net_gain_db - logged_db)
         if sites is not None:
-            as_measured = _forget_changed_cells(as_measured, parameters.site_table(), table)
-        result["local_db"], result["sigma_db"] = local_correction(
-            parameters.local, parameters.shadowing_map, as_measured, result.sigma_db.to_numpy()
+            known = _forget_changed_cells(known, parameters.site_table(), table)
+        local_db, near_db, measured = local_correction(
+            parameters.local, parameters.shadowing_map, known, logged_sigma_db
         )
-    result["path_loss_db"] += result.local_db
-    result["coupling_loss_db"] = coupling_loss_db + result.local_db
+        # Where the link itself was measured, its level is known however it came to be logged.
+        local_db += measured * (logged_db - loss_db)
+        sigma_db = np.sqrt(
+            near_db**2 + (1 - measured) * np.maximum(sigma_db**2 - logged_sigma_db**2, -(near_db**2) / 2)
+        )
+    result = links.join(law).assign(local_db=local_db, sigma_db=sigma_db)
+    result["path_loss_db"] = loss_db + local_db - law.antenna_db
+    result["coupling_loss_db"] = loss_db + local_db - links.net_gain_db
     result["rsrp_dbm"] = result.rs_power_dbm - result.coupling_loss_db
     return result
+
+
+def as_logged(parameters: ParameterSet, links: pd.DataFrame, sites: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Path loss and antenna attenuation together, and their spread, given that the link is in a log like the fitted."""
+    selection, height_m = parameters.selection, parameters.radio.device_height_m
+    plain = selection.plain if selection and selection.plain else parameters.outdoor
+    loss_db, sigma_db = _loss(portable_layer(plain, links, height_m))
+    if selection is None or selection.served is None:
+        return loss_db, sigma_db
+    gain_db = given_serving(parameters, links, sites)[0]
+    served_db, served_sigma_db = _loss(portable_layer(selection.served.regression, links, height_m))
+    served_db, unplaced = served_db - selection.served.gain_weight * gain_db, np.isnan(gain_db)
+    return np.where(unplaced, loss_db, served_db), np.where(unplaced, sigma_db, served_sigma_db)
+
+
+def _loss(layer: pd.DataFrame) -> tuple[Floats, Floats]:
+    return floats(layer.path_loss_db + layer.antenna_db), floats(layer.sigma_db)
+
+
+def _logged_serving_cells(parameters: ParameterSet) -> bool:
+    return any(band.data and band.data.best_server for band in parameters.outdoor.bands)
 
 
 def merged_sites(parameters: ParameterSet, sites: pd.DataFrame | None) -> pd.DataFrame:
@@ -62,13 +103,6 @@ def _forget_changed_cells(links: pd.DataFrame, stored: pd.DataFrame, table: pd.D
     turned, moved = (links.cell_id.isin(changed.index[part.any(axis=1)]) for part in (changed, changed[["lat", "lon"]]))
     is_new = ~links.cell_id.isin(stored.cell_id.unique())
     return links.assign(cell_id=links.cell_id.mask(turned | is_new), site_id=links.site_id.mask(moved))
-
-
-def antenna_loss_db(outdoor: Outdoor, horizontal_db: Floats, vertical_db: Floats) -> Floats:
-    """The attenuation that is really seen, from the nominal cuts. NaN marks an unknown azimuth or tilt."""
-    horizontal_db = np.nan_to_num(outdoor.horizontal_weight.value * horizontal_db, nan=outdoor.unknown_azimuth_db.value)
-    vertical_db = np.nan_to_num(outdoor.vertical_weight.value * vertical_db, nan=outdoor.unknown_tilt_db.value)
-    return floats(horizontal_db + vertical_db)
 
 
 def portable_layer(outdoor: Outdoor, links: pd.DataFrame, device_height_m: float) -> pd.DataFrame:

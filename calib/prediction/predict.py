@@ -14,11 +14,11 @@ from calib.core.record import Z_95, half_width
 from calib.geodata.cells import das_ids, without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
-from calib.prediction.links import carrier_mhz
+from calib.prediction.links import band_of, carrier_mhz
 from calib.prediction.outdoor import merged_sites, predict_outdoor
 from calib.prediction.penetration import measured_penetration, penetration_for, penetration_notes
 from calib.prediction.servers import find_servers
-from calib.prediction.serving import band_of
+from calib.prediction.serving import best_server
 from calib.propagation.bands import nominal_band_mhz
 
 _WITHIN = {f"p_within_{mcl_db:.0f}": mcl_db for mcl_db in MCL_CLASSES_DB.values()}
@@ -46,10 +46,13 @@ def predict(
 ) -> Prediction:
     """Predict at points in the standard columns: `lat`, `lon` and perhaps `cell_id`, or else `distance_m`.
 
-    A point that names no cell gets the strongest. `sites` defaults to the stored cells. The level and both losses are
-    medians, and hold the penetration loss of the point's `placement`.
+    At a named cell the level is as the fitted log saw it, unless a column `serving` says true, for the level given that
+    the cell serves, or false, for the plain level of the link. A point that names no cell gets the best server's level.
+    `sites` defaults to the stored cells. The level and both losses are medians, and hold the penetration loss of the
+    point's `placement`.
     """
     rows = conform(points.reset_index(drop=True), SAMPLE_COLUMNS)
+    rows["serving"] = points.reindex(columns=["serving"]).serving.astype("boolean").array
     if unknown := set(rows.placement.unique()) - set(PLACEMENTS):
         raise CalibError(f"There is no placement named {min(unknown)!r}. Choose from: {', '.join(PLACEMENTS)}.")
     cells = merged_sites(parameters, sites)
@@ -79,35 +82,45 @@ def _outdoors(
     parameters: ParameterSet, rows: pd.DataFrame, cells: pd.DataFrame, surroundings: Surroundings | None, *, local: bool
 ) -> pd.DataFrame | None:
     """The outdoor prediction for those rows that have a path from an outdoor cell, if any has."""
-    cell_id, shortfall_db = _chosen_cells(parameters, rows, cells, surroundings, local=local)
-    is_das = cell_id.isin(das_ids(cells))
+    best = _best_servers(parameters, rows, cells, surroundings, local=local)
+    cell_id = rows.cell_id.fillna(best.cell_id)
     has_path = (cell_id.isin(cells.cell_id) & rows.lat.notna() & rows.lon.notna()) | (rows.distance_m >= 0)
-    usable = rows.assign(cell_id=cell_id)[has_path & ~is_das]
+    usable = rows.assign(cell_id=cell_id)[has_path & ~cell_id.isin(das_ids(cells))]
     if usable.empty:
         return None
-    outdoor = predict_outdoor(parameters, usable, cells, surroundings=surroundings, local=local)
-    for name, sign in (("rsrp_dbm", -1), ("path_loss_db", 1), ("coupling_loss_db", 1)):
-        outdoor[name] += sign * shortfall_db[usable.index]
-    return outdoor
+    is_chosen = pd.Series(usable.index.isin(best.index), usable.index)
+    parts = []
+    for (serving, chosen), some in usable.groupby([usable.serving.mask(is_chosen, False), is_chosen], dropna=False):
+        serving = None if pd.isna(serving) else bool(serving)
+        part = predict_outdoor(
+            parameters, some, cells, surroundings=surroundings, local=local and not chosen, serving=serving
+        )
+        if chosen:
+            gain_db = best.rsrp_dbm - part.rsrp_dbm
+            part[["path_loss_db", "coupling_loss_db"]] = part[["path_loss_db", "coupling_loss_db"]].sub(gain_db, axis=0)
+            part[["rsrp_dbm", "sigma_db"]] = best[["rsrp_dbm", "sigma_db"]]
+        parts.append(part)
+    return pd.concat(parts).sort_index()
 
 
-def _chosen_cells(
+def _best_servers(
     parameters: ParameterSet, rows: pd.DataFrame, cells: pd.DataFrame, surroundings: Surroundings | None, *, local: bool
-) -> tuple[pd.Series, pd.Series]:
-    """Give rows that name no cell the strongest, within their band if they state one.
-
-    Also returns the loss to add because, by a log of serving cells, the cell that serves is often a weaker one.
-    """
-    cell_id, shortfall_db = rows.cell_id.copy(), pd.Series(0.0, rows.index)
+) -> pd.DataFrame:
+    """For rows that name no cell: the likeliest server, within their band if they state one, and the best level."""
     rows = rows[rows[["cell_id", "pci", "distance_m"]].isna().all(axis=1) & rows.lat.notna() & rows.lon.notna()]
     cells = without_das(cells)
-    if len(rows) and len(cells):
-        cell_band_mhz = band_of(parameters, cells)
-        for band_mhz, some in rows.groupby(np.nan_to_num(nominal_band_mhz(carrier_mhz(rows).to_numpy()))):
-            in_band = cells[cell_band_mhz == band_mhz] if band_mhz in cell_band_mhz else cells
-            servers = find_servers(parameters, some, in_band, surroundings=surroundings, local=local)
-            cell_id[some.index], shortfall_db[some.index] = servers.cell_id.array, servers.shortfall_db.astype(float)
-    return cell_id, shortfall_db
+    best = rows[["cell_id"]].assign(rsrp_dbm=np.nan, sigma_db=np.nan)
+    if rows.empty or cells.empty:
+        return best[:0]
+    cell_band_mhz = band_of(parameters, cells)
+    for band_mhz, some in rows.groupby(np.nan_to_num(nominal_band_mhz(carrier_mhz(rows).to_numpy()))):
+        in_band = cells[cell_band_mhz == band_mhz] if band_mhz in cell_band_mhz else cells
+        servers = find_servers(parameters, some, in_band, surroundings=surroundings, local=local)
+        if parameters.migrated_from == 1:
+            servers = servers.columns(np.zeros((len(some), 1), np.intp))
+        best.loc[some.index, "cell_id"] = servers.cell_id.array
+        best.loc[some.index, ["rsrp_dbm", "sigma_db"]] = np.column_stack(best_server(servers))
+    return best
 
 
 def _with_penetration(parameters: ParameterSet, rows: pd.DataFrame, outdoor: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,10 @@
-"""SiteFault the cells that could serve each point."""
+"""Find the cells that could serve each point."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from calib.core.errors import CalibError
 from calib.geodata.cells import without_das
@@ -11,19 +12,20 @@ from calib.geodata.plane import Plane
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.textbook import SITE_CORRELATION
-from calib.prediction import curves, serving
+from calib.prediction import curves, version1
 from calib.prediction.cell_tables import CellTables
 from calib.prediction.devices import Servers
+from calib.prediction.links import band_of
 from calib.prediction.outdoor import merged_sites, predict_outdoor
+from calib.prediction.serving import CANDIDATE_SITES, best_server, site_correlation
 from calib.prediction.strongest import find_strongest
 from calib.propagation.arrays import Floats, Ints, floats
 
-CANDIDATE_SITES = 8
+_SAME_STREET_M = 200.0
 _LOCAL_SITES = 3  # the local layer is slow, so it is asked only about the strongest sites
 _PATHS_AT_ONCE = 200_000
 _GROUND_COLUMNS = ["clutter", "ground_m"]
-_PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated"]
+_PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated", "local_db"]
 
 
 def find_servers(
@@ -71,16 +73,16 @@ class Search:
     def servers(self, *, local: bool) -> Servers:
         """Rank the sites over flat ground, then predict the strongest in full and rank them again."""
         local = local and self.parameters.local is not None
-        band = curves.band_for(
-            self.parameters.outdoor, pd.Series(serving.band_of(self.parameters, self.cells)).mode()[0]
-        )
+        band = curves.band_for(self.parameters.outdoor, pd.Series(band_of(self.parameters, self.cells)).mode()[0])
         servers = self._over_flat_ground(band)
         has_rasters = self.surroundings is not None and (self.surroundings.terrain or self.surroundings.clutter)
         has_columns = self.ground is not None and self.ground.notna().any(axis=None)
         if (has_rasters or has_columns) and uses_surroundings(self.parameters):
             servers = self._in_full(servers, servers.cell, local=False)
-        if band.data is not None and band.data.best_server:
-            return self._one_each(servers, band, local=local)
+        if band.holds_selection_gain:
+            return self._as_version_1(servers, band, local=local)
+        if local and band.data is not None and band.data.best_server:
+            return self._as_measured(servers)
         return self._in_full(servers, servers.cell[:, :_LOCAL_SITES], local=True) if local else servers
 
     def _over_flat_ground(self, band: BandModel) -> Servers:
@@ -99,22 +101,68 @@ class Search:
             extrapolated=extrapolated,
             interference_mw=np.maximum(found.received_mw - 10 ** (found.rsrp_dbm[:, 0] / 10), 0),
             shortfall_db=np.zeros(len(self.points_m)),
-            site_correlation=SITE_CORRELATION if band.site_correlation is None else max(band.site_correlation, 0),
+            site_correlation=site_correlation(band),
         )
 
-    def _one_each(self, servers: Servers, band: BandModel, *, local: bool) -> Servers:
+    def _seen_serving(self, servers: Servers) -> Ints:
+        """For each point the cell that served the nearest measured place; -1 far from any, or if it is gone."""
+        places = self.parameters.shadowing_map
+        if places is None:
+            return np.full(len(self.points_m), -1)
+        places = places[
+            np.isin(band_of(self.parameters, places.assign(earfcn=np.nan)), band_of(self.parameters, self.cells))
+        ]
+        cell = pd.Index(self.cells.cell_id).get_indexer(places.cell_id)
+        if self.parameters.migrated_from == 1:
+            places, cell = places[cell >= 0], cell[cell >= 0]
+        tree = KDTree(self.plane.metres(places.lat, places.lon))
+        nearest = np.asarray(tree.query(self.points_m, distance_upper_bound=_SAME_STREET_M)[1], np.intp)
+        # The log says nothing against a cell that has been built since.
+        was_there = self.cells.cell_id.isin([cell.cell_id for cell in self.parameters.cells]).to_numpy()
+        return np.where(was_there[servers.cell[:, 0]], np.append(cell, -1)[nearest], -1)
+
+    def _as_measured(self, servers: Servers) -> Servers:
+        """Apply a local layer that was learnt from serving cells, and so tells of the best level, not of each link's.
+
+        All sites are moved and scaled alike, so that the best of them has the measured mean and spread.
+        """
+        seen = self._seen_serving(servers)[:, None]
+        first = np.where(seen >= 0, seen, servers.cell[:, :1])
+        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, local_db = self._predict(
+            first, local=True, serving=True
+        )
+        best_dbm, best_sigma_db = (values[:, None] for values in best_server(servers))
+        scale = sigma_db / self._predict(first, local=False, serving=True)[2]
+        scale = np.where(seen >= 0, sigma_db / best_sigma_db, scale)
+        levels_dbm = np.where(seen >= 0, rsrp_dbm, best_dbm - local_db) + scale * (servers.rsrp_dbm - best_dbm)
+
+        def led_by(value: Floats, values: Floats) -> Floats:
+            return np.hstack([value, np.where(servers.cell == first, values[:, :1], values)[:, 1:]])
+
+        changed = replace(
+            servers,
+            cell=led_by(first, servers.cell),
+            rsrp_dbm=levels_dbm,
+            coupling_loss_db=led_by(rsrp_dbm + coupling_loss_db, servers.rsrp_dbm + servers.coupling_loss_db)
+            - levels_dbm,
+            sigma_db=scale * servers.sigma_db,
+            distance_m=led_by(distance_m, servers.distance_m),
+            extrapolated=led_by(extrapolated, floats(servers.extrapolated)) > 0,
+        )
+        return replace(
+            changed, interference_mw=servers.interference_mw * 10 ** ((levels_dbm - servers.rsrp_dbm)[:, 0] / 10)
+        )
+
+    def _as_version_1(self, servers: Servers, band: BandModel, *, local: bool) -> Servers:
         """The cell that was seen to serve nearby or, failing that, the strongest, less the shortfall that is due."""
         servers = servers.columns(np.zeros((len(self.points_m), 1), np.intp))
-        due_db = np.full(len(self.points_m), serving.shortfall_db(self.parameters, self.cells))
+        due_db = np.full(len(self.points_m), version1.shortfall_db(self.parameters, self.cells))
         if local:
-            seen = serving.seen_serving(self.parameters, self.cells, self.plane, self.points_m)
-            # The log says nothing against a cell that has been built since.
-            was_there = self.cells.cell_id.isin([cell.cell_id for cell in self.parameters.cells]).to_numpy()
-            is_known = (seen >= 0) & was_there[servers.cell[:, 0]]
-            servers = self._in_full(servers, np.where(is_known[:, None], seen[:, None], servers.cell), local=True)
-            due_db[is_known] = 0
-        times = serving.stretch(self.parameters, self.cells, self.plane)
-        due_db += serving.sparseness_db(band, servers.distance_m[:, 0], times)
+            seen = self._seen_serving(servers)[:, None]
+            servers = self._in_full(servers, np.where(seen >= 0, seen, servers.cell), local=True)
+            due_db[seen[:, 0] >= 0] = 0
+        times = version1.stretch(self.parameters, self.cells, self.plane)
+        due_db += version1.sparseness_db(band, servers.distance_m[:, 0], times)
         return replace(
             servers,
             rsrp_dbm=servers.rsrp_dbm - due_db[:, None],
@@ -128,7 +176,7 @@ class Search:
 
         The other columns share their mean change, or they would win wherever that change is for the worse.
         """
-        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated = self._predict(cell, local=local)
+        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, _ = self._predict(cell, local=local)
         first, rest = np.s_[:, : cell.shape[1]], np.s_[:, cell.shape[1] :]
         gain_db = (rsrp_dbm - servers.rsrp_dbm[first]).mean(axis=1, keepdims=True)
         widening = (sigma_db / servers.sigma_db[first]).mean(axis=1, keepdims=True)
@@ -144,7 +192,7 @@ class Search:
         changed = changed.columns(np.argsort(-changed.rsrp_dbm, axis=1, kind="stable"))
         return replace(changed, interference_mw=_interference_mw(servers, changed))
 
-    def _predict(self, cell: Ints, *, local: bool) -> Floats:
+    def _predict(self, cell: Ints, *, local: bool, serving: bool = False) -> Floats:
         """Each of `_PREDICTED`, in the shape of `cell`."""
         lat, lon = self.plane.degrees(self.points_m)
         places = pd.DataFrame(self.ground).assign(lat=lat, lon=lon)
@@ -153,7 +201,9 @@ class Search:
             part = np.arange(start, min(start + _PATHS_AT_ONCE, cell.size))
             paths = places.take(part // cell.shape[1]).reset_index(drop=True)
             paths["cell_id"] = self.cells.cell_id.array.take(cell.take(part))
-            predicted = predict_outdoor(self.parameters, paths, self.cells, surroundings=self.surroundings, local=local)
+            predicted = predict_outdoor(
+                self.parameters, paths, self.cells, surroundings=self.surroundings, local=local, serving=serving
+            )
             full[:, part] = predicted[_PREDICTED].to_numpy(float).T
         return full.reshape(len(_PREDICTED), *cell.shape)
 

@@ -1,70 +1,89 @@
-"""Coverage from a model that was fitted on serving cells only.
+"""What it does to a level that the receiver chose the strongest of several sites.
 
-Such a model gives the level of a cell once it has been chosen, so it already holds the gain of the choice. Each point
-therefore gets one cell and no second choice.
+Each site's shadowing is a part that all sites share and a part of its own, and only the latter sways the choice.
 """
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from calib.geodata.cells import without_das
-from calib.geodata.masts import typical_spacing_m
+from calib.geodata.masts import group_sites
 from calib.geodata.plane import Plane
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
+from calib.parameters.schema.selection import Choice
+from calib.parameters.textbook import SITE_CORRELATION
 from calib.prediction import curves
-from calib.prediction.links import carrier_mhz
-from calib.propagation.arrays import Floats, Ints, floats, lg
-from calib.propagation.bands import nominal_band_mhz
-from calib.propagation.models import hata
+from calib.prediction.cell_tables import CellTables
+from calib.prediction.devices import Servers
+from calib.prediction.links import band_of as band_of
+from calib.prediction.strongest import find_strongest
+from calib.prediction.version1 import sparseness_db as sparseness_db
+from calib.prediction.version1 import stretch as stretch
+from calib.propagation.arrays import Floats, floats
 
-_SAME_STREET_M = 200.0
-
-
-def band_of(parameters: ParameterSet, cells: pd.DataFrame) -> Floats:
-    """The nominal band of each cell."""
-    return nominal_band_mhz(carrier_mhz(cells).fillna(parameters.radio.freq_mhz))
-
-
-def shortfall_db(parameters: ParameterSet, cells: pd.DataFrame) -> float:
-    """By how much the cell that serves is expected to fall short of the strongest of these cells."""
-    bands_mhz = np.unique(band_of(parameters, cells))
-    nearest_mhz = {curves.band_for(parameters.outdoor, band_mhz).band_mhz for band_mhz in bands_mhz}
-    ranges = [band.data for band in parameters.outdoor.bands if band.data and band.band_mhz in nearest_mhz]
-    shortfalls_db = [data.shortfall_db if len(nearest_mhz) == 1 else data.any_band_shortfall_db for data in ranges]
-    return float(np.average(shortfalls_db, weights=[max(data.places, 1) for data in ranges]))
+CANDIDATE_SITES = 8
+_GRID = np.arange(-3.5, 8, 0.5)  # in standard deviations of a site's own shadowing
 
 
-def stretch(parameters: ParameterSet, cells: pd.DataFrame, plane: Plane) -> float:
-    """How many times farther apart these cells' sites stand than those of the measured network."""
-    stored = without_das(parameters.site_table())
-    stored = stored[np.isin(band_of(parameters, stored), band_of(parameters, cells))]
-    measured_m = parameters.radio.site_spacing_m
-    if cells.cell_id.isin(stored.cell_id).any():
-        measured_m = typical_spacing_m(plane.metres(stored.lat, stored.lon))
-    planned_m = typical_spacing_m(plane.metres(cells.lat, cells.lon))
-    return planned_m / measured_m if planned_m and measured_m else 1.0
+def site_correlation(band: BandModel) -> float:
+    """The share of shadowing's variance that all sites have in common: the measured one, or else the textbook's."""
+    return SITE_CORRELATION if band.site_correlation is None else float(np.clip(band.site_correlation, 0, 0.99))
 
 
-def sparseness_db(band: BandModel, distance_m: Floats | float, times: float) -> Floats:
-    """The loss to add in a network whose sites stand so many `times` farther apart than the measured ones.
+def given_serving(parameters: ParameterSet, links: pd.DataFrame, sites: pd.DataFrame) -> tuple[Floats, Floats]:
+    """For each link, given that its cell serves: the gain over the law's median, and the variance that is taken away.
 
-    The far readings of the log are the lucky ones, as the others went to a nearer site. A sparser network has no such
-    site, so its losses must grow at the textbook slope, as those of the measured network would if it were stretched.
+    The rivals are the other sites on the cell's carrier. Both are NaN for a link with no position.
     """
-    times = max(times, 1.0)
-    own_db, nearer_db = (curves.path_loss_db(band, curves.typical_link(band, distance_m / by)) for by in (1, times))
-    return floats(np.maximum(nearer_db + hata.slope_db(band.height_m) * lg(times) - own_db, 0))
+    choice = parameters.selection.choice if parameters.selection else Choice()
+    gain_db, removed_db2 = np.full((2, len(links)), np.nan)
+    cells = without_das(sites).dropna(subset=["lat", "lon"])
+    for freq_mhz, own in cells.groupby(cells.freq_mhz.fillna(parameters.radio.freq_mhz)):
+        cell = pd.Index(own.cell_id).get_indexer(links.cell_id)
+        rows = np.flatnonzero((cell >= 0) & links.lat.notna())
+        if not len(rows):
+            continue
+        plane = Plane(links.lat.iloc[rows], links.lon.iloc[rows])
+        tables, points_m = CellTables(parameters, own, plane), plane.metres(links.lat.iloc[rows], links.lon.iloc[rows])
+        found, site = find_strongest(tables, points_m, CANDIDATE_SITES), group_sites(tables.positions_m)
+        is_own = site[found.cell] == site[cell[rows], None]
+        site_dbm = np.where(is_own, found.rsrp_dbm, -np.inf).max(axis=1)
+        for number, at in pd.Series(rows).groupby(np.where(is_own.any(axis=1), np.nan, cell[rows])).indices.items():
+            site_dbm[at] = tables.rsrp_dbm(np.array([int(number)]), points_m[at])[0]
+        band = curves.band_for(parameters.outdoor, freq_mhz)
+        own_db2 = band.sigma_db.value**2 * (1 - site_correlation(band))
+        compared_db = np.sqrt(own_db2 + choice.noise_db**2)
+        leads = np.where(is_own, np.inf, site_dbm[:, None] - found.rsrp_dbm) / compared_db
+        mean, variance = _given_largest(leads, choice.absent_share)
+        gain_db[rows], removed_db2[rows] = mean * own_db2 / compared_db, (1 - variance) * own_db2**2 / compared_db**2
+    return gain_db, removed_db2
 
 
-def seen_serving(parameters: ParameterSet, cells: pd.DataFrame, plane: Plane, points_m: Floats) -> Ints:
-    """For each point the position in `cells` of the one that served the nearest measured place; -1 far from any."""
-    places = parameters.shadowing_map
-    if places is None:
-        return np.full(len(points_m), -1)
-    cell = pd.Index(cells.cell_id).get_indexer(places.cell_id)
-    tree = KDTree(plane.metres(places.lat[cell >= 0], places.lon[cell >= 0]))
-    return np.append(cell[cell >= 0], -1).take(
-        np.asarray(tree.query(points_m, distance_upper_bound=_SAME_STREET_M)[1], np.intp)
-    )
+def _given_largest(leads: Floats, absent_share: float) -> tuple[Floats, Floats]:
+    """Mean and variance of a standard normal variable, given that with its lead it exceeds each of several others."""
+    weight = np.tile(np.exp(-(_GRID**2) / 2), (len(leads), 1))
+    for lead in np.maximum(leads.T, -_GRID[-1]):
+        weight *= absent_share + (1 - absent_share) * ndtr(_GRID + lead[:, None])
+    mean = weight @ _GRID / weight.sum(axis=1)
+    return mean, weight @ _GRID**2 / weight.sum(axis=1) - mean**2
+
+
+def best_server(servers: Servers) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of the strongest level at each point.
+
+    The sites are taken in turn by Clark's formulas (Operations Research 9(2), 1961, eqs. 2 and 3).
+    """
+    own_db2 = servers.sigma_db**2 * (1 - servers.site_correlation)
+    mean_db, variance_db2 = np.zeros(len(own_db2)), own_db2[:, 0]
+    for rival_db, rival_db2 in zip((servers.rsrp_dbm - servers.rsrp_dbm[:, :1]).T[1:], own_db2.T[1:], strict=True):
+        spread_db = np.sqrt(variance_db2 + rival_db2)
+        lead = (mean_db - rival_db) / spread_db
+        wins, bonus_db = ndtr(lead), spread_db * np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi)
+        square_db2 = (mean_db**2 + variance_db2) * wins + (rival_db**2 + rival_db2) * (1 - wins)
+        square_db2 += (mean_db + rival_db) * bonus_db
+        mean_db = mean_db * wins + rival_db * (1 - wins) + bonus_db
+        variance_db2 = square_db2 - mean_db**2
+    shared_db2 = servers.sigma_db[:, 0] ** 2 * servers.site_correlation
+    return floats(servers.rsrp_dbm[:, 0] + mean_db), np.sqrt(variance_db2 + shared_db2)

@@ -37,6 +37,17 @@ def tabulated_loss_db(cut_db: ArrayLike, angle_deg: ArrayLike) -> Floats:
     return floats(np.interp(floats(angle_deg), np.arange(table.size) * 360 / table.size, table, period=360))
 
 
+def panel_depression_deg(depression_deg: ArrayLike, off_boresight_deg: ArrayLike, mech_tilt_deg: ArrayLike) -> Floats:
+    """The angle of a path below a panel that is tilted mechanically, by 3GPP TR 38.901 eq. 7.1-7 with no slant.
+
+    The tilt acts in full on boresight, not at all to the side, and upward behind.
+    """
+    down, off, tilt = (np.radians(floats(angle)) for angle in (depression_deg, off_boresight_deg, mech_tilt_deg))
+    return np.degrees(
+        np.arcsin(np.clip(np.sin(down) * np.cos(tilt) - np.cos(down) * np.sin(tilt) * np.cos(off), -1, 1))
+    )
+
+
 def depression_deg(height_difference_m: ArrayLike, distance_m: ArrayLike) -> Floats:
     """The angle of the path below the horizon, seen from the mast."""
     return np.degrees(np.arctan2(floats(height_difference_m), floats(distance_m)))

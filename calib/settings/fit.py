@@ -23,6 +23,9 @@ class FitSettings(Section):
     """Readings nearer to the mast are set aside: there, errors of position swamp the distance."""
     local: bool = True
     """Fit the local layer: per-cell corrections and a shadowing map."""
+    log: Literal["auto", "serving", "neighbours", "scanner", "heard", "unselected"] = "auto"
+    """Which cells the receiver logged: the serving one, the few strongest neighbours, those near the strongest
+    (scanner), all that were heard, or cells however weak, as in a CW test or when locked to a cell (unselected)."""
     truncation: Literal["auto", "off"] = "auto"
     """Correct for a log that stops at the receiver's floor with no lost rows."""
     max_mean_error_db: float = Field(1.0, gt=0)

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from calib.fitting.local.variances import fit_variances
-from calib.fitting.outdoor.errors import modelled_loss_db
 from calib.fitting.outdoor.fit import OutdoorFit
 from calib.fitting.outdoor.splits import effective_count
 from calib.parameters.schema.local import Component, Local
 from calib.parameters.schema.root import ParameterSet
-from calib.prediction.local.correction import new_site_doubt
+from calib.prediction.local.correction import new_site_inflation
 from calib.prediction.local.kriging import krige
 from calib.prediction.local.neighbours import find_neighbours
 from calib.prediction.local.points import MAP_COLUMNS, Points
+from calib.prediction.outdoor import as_logged
 from calib.propagation.arrays import Floats, Ints
 
 _LEAST_PLACES = 100
@@ -68,36 +68,27 @@ def fit_local(fit: OutdoorFit, origin: tuple[float, float]) -> LocalFit | None:
         sites=effective_count(fit.splits.sites[mapped]) if fit.splits.named_sites else 1,
         cell_offsets_db=_cell_offsets_db(table),
     )
-    points = Points.of(_with_levels(fit, places, places.target_db - places.residual_db), layer)
-    tasks = [(street_folds, _STREET_TARGETS), (fit.splits.site_folds, _SITE_TARGETS)]
-    trials = [_held_out(fit, points, folds, sizes[1]) for folds, sizes in tasks if folds is not None]
-    training = [
-        (rows[: sizes[0] // len(folds)], residual_db[: sizes[0] // len(folds)])
-        for folds, (_, sizes) in zip(trials, tasks, strict=False)
-        for rows, residual_db in folds
-    ]
-    variances_db2, levelling = fit_variances(points, training, _FIELDS)
+    points = Points.of(places, layer)
+    streets = _held_out(fit, points, street_folds, _STREET_TARGETS[1])
+    site_folds = fit.splits.site_folds
+    sites = [] if site_folds is None else _held_out(fit, points, site_folds, _SITE_TARGETS[1])
+    training = [*_first(streets, _STREET_TARGETS[0]), *_first(sites, _SITE_TARGETS[0])]
+    variances_db2 = fit_variances(points, training, _FIELDS)
     components = [
         field.model_copy(update={"variance_db2": round(float(variance), 4)})
         for field, variance in zip(_FIELDS, variances_db2, strict=True)
         if variance >= _LEAST_SHARE * variances_db2.sum()
     ]
-    layer = layer.model_copy(update={"components": components, "levelling": round(levelling, 4)})
-    sites_error_db = _errors_db(points, trials[1], layer, new_site_doubt(layer)) if len(trials) > 1 else None
-    return LocalFit(layer, _errors_db(points, trials[0], layer, 1), sites_error_db)
+    layer = layer.model_copy(update={"components": components})
+    sites_error_db = _errors_db(points, sites, layer, new_site_inflation(layer)) if sites else None
+    return LocalFit(layer, _errors_db(points, streets, layer, 1), sites_error_db)
 
 
 def shadowing_map(fit: OutdoorFit, parameters: ParameterSet) -> pd.DataFrame:
-    """The measured places, with their residuals about the parameter set's portable layer."""
+    """The measured places, with their residuals about the losses that the parameter set expects in such a log."""
     table = fit.places.iloc[_mapped(fit.places)].reset_index(drop=True)
-    loss_db = modelled_loss_db(parameters, table)
-    table = _with_levels(fit, table, loss_db).assign(residual_db=table.target_db - loss_db)
+    table["residual_db"] = table.target_db - as_logged(parameters, table, parameters.site_table())[0]
     return table[list(MAP_COLUMNS)].astype(MAP_COLUMNS)
-
-
-def _with_levels(fit: OutdoorFit, table: pd.DataFrame, loss_db: Floats) -> pd.DataFrame:
-    is_serving_log = any(band.data and band.data.best_server for band in fit.outdoor.bands)
-    return table.assign(serving_dbm=table.rs_power_dbm + table.net_gain_db - loss_db if is_serving_log else np.nan)
 
 
 def _mapped(places: pd.DataFrame) -> Ints:
@@ -110,7 +101,7 @@ def _held_out(fit: OutdoorFit, points: Points, folds: Ints, count: int) -> list[
     mapped = _mapped(fit.places)
     drawn = np.random.default_rng(1).permutation(mapped)[:count]
     result = []
-    for fold, fitted_db in enumerate(fit.solution.regression.fitted_without_db(folds)):
+    for fold, fitted_db in enumerate(fit.logged.fitted_without_db(folds)):
         known, targets = mapped[folds[mapped] != fold], drawn[folds[drawn] == fold]
         if len(known) and len(targets):
             rows = find_neighbours(points, known, targets)
@@ -118,10 +109,15 @@ def _held_out(fit: OutdoorFit, points: Points, folds: Ints, count: int) -> list[
     return result
 
 
-def _errors_db(points: Points, folds: list[tuple[Ints, Floats]], layer: Local, doubt: float) -> Floats:
+def _first(folds: list[tuple[Ints, Floats]], count: int) -> list[tuple[Ints, Floats]]:
+    """So many targets in all, evenly from the folds."""
+    return [(rows[: count // len(folds)], residual_db[: count // len(folds)]) for rows, residual_db in folds]
+
+
+def _errors_db(points: Points, folds: list[tuple[Ints, Floats]], layer: Local, inflation: float) -> Floats:
     error_db = np.full(len(points.east_m), np.nan)
     for rows, residual_db in folds:
-        error_db[rows[:, -1]] = residual_db[:, -1] - krige(points, rows, residual_db, layer)[0] / doubt
+        error_db[rows[:, -1]] = residual_db[:, -1] - krige(points, rows, residual_db, layer)[0] / inflation
     return error_db
 
 

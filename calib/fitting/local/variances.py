@@ -13,14 +13,11 @@ _ROUNDS = 10
 _LONGEST_STEP = 2.0  # in log variance
 _SETTLED = 0.5  # gain in log-likelihood
 _PRIOR_PRECISION = 0.5  # of each log variance, about an equal share
-_LEVELLING_PRECISION = 25.0
 _LONE_SHARE = 0.1  # weight of predicting the targets with no neighbours, which keeps the total variance true
 
 
-def fit_variances(
-    points: Points, trials: Sequence[tuple[Ints, Floats]], components: Sequence[Component]
-) -> tuple[Floats, float]:
-    """The variances and the levelling that maximise the predictive likelihood, by Fisher scoring.
+def fit_variances(points: Points, trials: Sequence[tuple[Ints, Floats]], components: Sequence[Component]) -> Floats:
+    """The variances that maximise the predictive likelihood, by Fisher scoring.
 
     A trial holds neighbourhoods, each ending in its target, and the residuals at those points.
     """
@@ -30,15 +27,15 @@ def fit_variances(
         for batch in batches(len(rows))
     ]
     total_db2 = np.mean(np.concatenate([residual_db[:, -1] ** 2 for _, residual_db in trials])) + 0.1
-    centre = np.append(np.full(len(components), np.log(total_db2 / len(components))), 0)
-    precision = np.append(np.full(len(components), _PRIOR_PRECISION), _LEVELLING_PRECISION)
+    centre = np.full(len(components), np.log(total_db2 / len(components)))
+    precision = np.full(len(components), _PRIOR_PRECISION)
     best, best_value, step = centre, -np.inf, np.zeros(len(centre))
     for _ in range(_ROUNDS):
         tried = best + step
         gradient, information = precision * (centre - tried), np.diag(precision)
         value = 0.5 * float(gradient @ (tried - centre))
         for case in cases:
-            more = _score(points, *case, np.exp(tried[:-1]), tried[-1])
+            more = _score(points, *case, np.exp(tried))
             value, gradient, information = value + more[0], gradient + more[1], information + more[2]
         if value <= best_value:
             step = step / 2
@@ -48,22 +45,20 @@ def fit_variances(
             break
         step = floats(np.linalg.solve(information, gradient))
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
-    return floats(np.exp(best[:-1])), float(np.clip(best[-1], 0, 1))
+    return floats(np.exp(best))
 
 
 def _score(
-    points: Points, rows: Ints, residual_db: Floats, parts: Singles, variances_db2: Floats, levelling: float
+    points: Points, rows: Ints, residual_db: Floats, parts: Singles, variances_db2: Floats
 ) -> tuple[float, Floats, Floats]:
-    """A batch's log-likelihood, with its gradient and expected information by each log variance and the levelling."""
-    gaps_db = points.level_gaps_db(rows) * (rows >= 0)
-    kriged = solve(points, rows, residual_db + levelling * gaps_db, parts, variances_db2)
+    """A batch's log-likelihood, with its gradient and expected information by each log variance."""
+    kriged = solve(points, rows, residual_db, parts, variances_db2)
     # With u = (-weights, 1), a change dK of covariance moves the mean by u dK (pulls, 0) and the variance by u dK u.
     contrast = np.column_stack([-kriged.weights, np.ones(len(rows))]).astype(np.float32)
     half = (parts.reshape(len(rows), -1, rows.shape[1]) @ contrast[:, :, None]).reshape(parts.shape[:3])
     by_mean = np.einsum("tck,tk->tc", half[:, :, :-1], kriged.pulls) * variances_db2
     by_variance = np.einsum("tck,tk->tc", half, contrast) * variances_db2
-    by_mean = np.column_stack([by_mean, (kriged.weights * gaps_db[:, :-1]).sum(axis=1)])
-    by_variance, by_prior = np.pad([by_variance, parts[:, :, -1, -1] * variances_db2], ((0, 0), (0, 0), (0, 1)))
+    by_prior = parts[:, :, -1, -1] * variances_db2
     target_db, noise_db2 = residual_db[:, -1], points.noise_db2[rows[:, -1]]
     near = _normal(target_db - kriged.mean_db, noise_db2, kriged.variance_db2, by_mean, by_variance)
     lone = _normal(target_db, noise_db2, kriged.prior_db2, 0 * by_mean, by_prior)

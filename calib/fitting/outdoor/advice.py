@@ -3,20 +3,16 @@
 from calib.core.findings import Finding, finding
 from calib.fitting.outdoor.design import LEAST_DISTANCE_DECADES
 from calib.fitting.outdoor.fit import OutdoorFit
+from calib.fitting.outdoor.law import FLATTEST_SLOPE_DB
 from calib.fitting.outdoor.splits import FOLDS
-from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.propagation.arrays import lg
-from calib.propagation.model import Link, free_space_loss_db
 from calib.propagation.models import hata
 
 _LEAST_PLACES = 50
 _MOST_LOST_SHARE = 0.8
 _WIDEST_LEVEL_SE_DB = 5.0
 _LEAST_TREND = 0.1  # correlation of loss with lg distance
-_FLAT_SLOPE_SHARE = 0.75
-_IMPLAUSIBLE_BIAS_DB = 20.0
-_FREE_SPACE_SLACK_DB = 6.0
 _MANY_OUTLIERS = 0.02
 
 
@@ -58,34 +54,20 @@ def _grows_with_distance(fit: OutdoorFit) -> bool:
     """Judged on the places themselves, since the fitted slope is held within physical bounds."""
     used = fit.places[fit.places.used]
     decades = lg(used.distance_m) - used.distance_m.apply("log10").groupby(used.band).transform("mean")
-    loss_db = used.residual_db + fit.outdoor.bands[0].slope_db.value * decades
+    plain = fit.selection.plain or fit.outdoor
+    loss_db = used.target_db - fit.plain.fitted_db[fit.places.used] + plain.bands[0].slope_db.value * decades
     return bool(loss_db.corr(decades) >= _LEAST_TREND)
 
 
-def cautions(fit: OutdoorFit, parameters: ParameterSet, validation: Validation) -> list[Finding]:
+def cautions(fit: OutdoorFit, validation: Validation) -> list[Finding]:
     """What a reader of a usable calibration must still know."""
-    return [*_slope_notes(fit), *_level_notes(fit, parameters, validation), *_sample_notes(fit, validation)]
-
-
-def _slope_notes(fit: OutdoorFit) -> list[Finding]:
-    band = fit.outdoor.bands[0]
+    notes = [*fit.notes, *_sample_notes(fit, validation)]
+    band, places = fit.outdoor.bands[0], fit.places[fit.places.used]
     textbook_db = float(hata.slope_db(band.height_m))
-    if band.data is None or band.slope_db.value >= _FLAT_SLOPE_SHARE * textbook_db:
-        return []
-    notes = [finding("flat_slope", slope=band.slope_db.value, textbook=textbook_db, far=band.data.distance_m[1])]
-    if band.data.best_server:
-        notes.append(finding("measure_scanner"))
-    return notes
-
-
-def _level_notes(fit: OutdoorFit, parameters: ParameterSet, validation: Validation) -> list[Finding]:
-    places = fit.places[fit.places.used]
-    link = Link(places.distance_m.to_numpy(), places.freq_mhz.to_numpy(), places.height_m.to_numpy())
-    below_db = float((free_space_loss_db(link) - places.target_db).median())
-    bias_db = validation.default_bias_db.value
-    notes = []
-    if parameters.absolute and (below_db > _FREE_SPACE_SLACK_DB or abs(bias_db) > _IMPLAUSIBLE_BIAS_DB):
-        notes.append(finding("level_implausible", bias=bias_db))
+    if band.data and band.slope_db.value < FLATTEST_SLOPE_DB:
+        notes.append(
+            finding("flat_slope", slope=band.slope_db.value, textbook=textbook_db, far=band.data.distance_m[1])
+        )
     if places.cell_id.notna().any() and places.pattern_h_db.isna().all():
         notes.append(finding("no_azimuths"))
     return notes

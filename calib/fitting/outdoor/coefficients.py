@@ -7,17 +7,17 @@ import pandas as pd
 
 from calib.core.record import Estimate
 from calib.fitting.outdoor import shadowing
-from calib.fitting.outdoor.design import Key, term_columns
+from calib.fitting.outdoor.design import LAW_SLOPE_SD_DB, Key, term_columns
 from calib.fitting.outdoor.intervals import Uncertainty
 from calib.fitting.outdoor.regression import Regression
 from calib.fitting.outdoor.splits import FOLDS
 from calib.parameters.schema.outdoor import BandModel, Coefficient, DataRange, LineUncertainty, Outdoor
+from calib.parameters.schema.selection import LogKind
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.model import Link
 
-# A group with fewer places than this leans on the others for its sigma and its range of distance.
+# A group with fewer places than this leans on the others for its sigma.
 _OWN_PLACES = 200
-_HELD_SLOPE_SD_DB = 10.0
 # How far one site's curve typically lies from its neighbours'. Too few sites cannot show it, so it is allowed for.
 _SITE_LEVEL_SD_DB, _SITE_SLOPE_SD_DB = 3.0, 4.0
 
@@ -29,18 +29,19 @@ class Solution:
     regression: Regression
     uncertainty: Uncertainty
 
-    def outdoor(self, places: pd.DataFrame, bands: list[BandModel], *, best_server: bool) -> Outdoor:
+    def outdoor(self, places: pd.DataFrame, bands: list[BandModel], kind: LogKind) -> Outdoor:
         """The portable layer. Places need `band`, `used`, `residual_db` and `residual_variance`."""
         used = places[places.used]
         heard = shadowing.seldom_lost(used)
+        site_correlation = self.regression.value("site_correlation")
         shared = {
             "correlation_distance_m": shadowing.correlation_distance_m(heard),
-            "site_correlation": None if best_server else shadowing.site_correlation(heard),
+            "site_correlation": shadowing.site_correlation(heard) if kind == "unselected" else site_correlation,
         }
         keys = self.regression.design.keys
         return Outdoor(
             bands=[
-                self._band(number, band, _data_range(places, number, best_server), used).model_copy(update=shared)
+                self._band(number, band, _data_range(places, number, kind), used).model_copy(update=shared)
                 for number, band in enumerate(bands)
             ],
             horizontal_weight=self._coefficient(("horizontal_weight", None), 1, places.pattern_h_db.notna().any()),
@@ -61,7 +62,7 @@ class Solution:
         start, change, bounds = design.start[at], fit.coefficients[at], (fit.prior.low[at], fit.prior.high[at])
         half = self.uncertainty.half_width(np.eye(len(design.keys))[at])
         low, high = start + np.clip([change - half, change + half], *bounds)
-        at_limit = np.isclose(change, bounds, atol=1e-6).any()
+        at_limit = np.isclose(change, bounds, atol=1e-4).any()
         return Coefficient(
             value=start + change, textbook=textbook, low=low, high=high, status="at_limit" if at_limit else "fitted"
         )
@@ -72,11 +73,15 @@ class Solution:
         keys: dict[str, Key] = {name: (name, number if (name, number) in design.keys else None) for name in start}
         textbook = model.textbook(band.freq_mhz, band.environment)
         coefficients = {name: self._coefficient(key, textbook[name], start[name]) for name, key in keys.items()}
-        is_held = not any(model.terms[name].role == "distance" and key in design.keys for name, key in keys.items())
+        slope_terms = [name for name, term in model.terms.items() if term.role == "distance"]
+        is_fixed = not any(keys[name] in design.keys for name in slope_terms)
+        is_held = is_fixed or number in design.form.held_slopes
+        if is_held:
+            coefficients |= {name: coefficients[name].model_copy(update={"status": "held"}) for name in slope_terms}
         few_sites = 1 / max(data.sites, 1) if 0 < used.site_id.nunique() < FOLDS else 0
         fields = {"model": model.name, "coefficients": coefficients, "sigma_db": self._sigma_db(used, number)}
-        line = self._line(number, band, data, is_held * _HELD_SLOPE_SD_DB**2, few_sites)
-        return band.model_copy(update={**fields, **line, "data": data})
+        line = self._line(number, band, data, is_fixed * LAW_SLOPE_SD_DB**2, few_sites)
+        return band.model_copy(update={**fields, **line, "data": data, "slope_source": "prior" if is_held else "data"})
 
     def _line(
         self, number: int, band: BandModel, data: DataRange, held_variance: float, few_sites: float
@@ -125,13 +130,13 @@ def curve_at(regression: Regression, number: int, band: BandModel, distance_m: F
     return model.loss_db(link, start, band.environment) + rows @ regression.fit.coefficients, rows
 
 
-def _data_range(places: pd.DataFrame, number: int, best_server: bool) -> DataRange:
+def _data_range(places: pd.DataFrame, number: int, kind: LogKind) -> DataRange:
     own = places[places.band == number]
     used = places[places.used]
     # Lost places say only that the loss is large there, not how it grows.
     heard = used[~used.lost]
     own_heard = heard[heard.band == number]
-    near_m, far_m = _span((own_heard if len(own_heard) >= _OWN_PLACES else heard).distance_m)
+    near_m, far_m = _span((own_heard if len(own_heard) else own).distance_m)
     return DataRange(
         distance_m=(near_m, max(far_m, 1.01 * near_m)),
         height_m=_span(own.height_m),
@@ -140,7 +145,8 @@ def _data_range(places: pd.DataFrame, number: int, best_server: bool) -> DataRan
         lost_places=int(own.lost.sum()),
         cells=own.cell_id.nunique(),
         sites=own.site_id.nunique(),
-        best_server=best_server,
+        best_server=kind == "serving",
+        selection_corrected=kind != "unselected",
     )
 
 

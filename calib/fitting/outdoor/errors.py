@@ -4,38 +4,42 @@ import numpy as np
 import pandas as pd
 
 from calib.core.evidence import PLACE_COLUMNS
+from calib.fitting.local.fit import LocalFit
 from calib.fitting.outdoor.fit import OutdoorFit
+from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.prediction import curves
 from calib.prediction.outdoor import portable_layer
-from calib.propagation.arrays import Floats, Ints
+from calib.propagation.arrays import Floats, floats
 from calib.propagation.geometry import wrap_deg
 
 
-def modelled_loss_db(parameters: ParameterSet, places: pd.DataFrame) -> Floats:
-    """Path loss and antenna attenuation together, as the places measure them."""
-    layer = portable_layer(parameters.outdoor, places, parameters.radio.device_height_m)
-    return np.asarray(layer.path_loss_db + layer.antenna_db)
+def place_errors(fit: OutdoorFit, parameters: ParameterSet, local: LocalFit | None) -> pd.DataFrame:
+    """Predicted less measured level: by the `default` model, by the `fitted` one, and by each layer when held out.
+
+    The held-out columns are `streets`, `sites`, `local_streets` and `local_sites`, and NaN where there is no such test.
+    The default model is a law of any link, so it is credited with the selection gain that the fitted law shows.
+    """
+
+    def loss_db(outdoor: Outdoor) -> Floats:
+        layer = portable_layer(outdoor, fit.places, parameters.radio.device_height_m)
+        return floats(layer.path_loss_db + layer.antenna_db)
+
+    measured_db = floats(fit.places.target_db) + fit.logged.truncation_bias_db()
+    gain_db = 0 if fit.selection.plain is None else loss_db(fit.outdoor) - fit.logged.fitted_db
+    errors = {
+        "default": measured_db + gain_db - loss_db(uncalibrated(parameters).outdoor),
+        "fitted": measured_db - fit.logged.fitted_db,
+        "local_streets": local and local.streets_error_db,
+        "local_sites": local and local.sites_error_db,
+    }
+    for name, folds in (("streets", fit.splits.street_folds), ("sites", fit.splits.site_folds)):
+        errors[name] = None if folds is None else measured_db - fit.logged.held_out_db(folds)
+    return pd.DataFrame(errors, index=fit.places.index, dtype=float)
 
 
-def default_error_db(fit: OutdoorFit, parameters: ParameterSet) -> Floats:
-    """Predicted less measured level, by the uncalibrated model."""
-    return _fair_loss_db(fit) - modelled_loss_db(uncalibrated(parameters), fit.places)
-
-
-def portable_error_db(fit: OutdoorFit, folds: Ints | None) -> Floats:
-    """Predicted less measured level with each fold held out, or with none if there are no folds."""
-    regression = fit.solution.regression
-    return _fair_loss_db(fit) - (regression.fitted_db if folds is None else regression.held_out_db(folds))
-
-
-def _fair_loss_db(fit: OutdoorFit) -> Floats:
-    """The measured loss, without the luck that it took to get into a truncated log."""
-    return np.asarray(fit.places.target_db + fit.solution.regression.luck_db())
-
-
-def place_evidence(fit: OutdoorFit, parameters: ParameterSet, local_error_db: Floats | None) -> pd.DataFrame:
+def place_evidence(fit: OutdoorFit, parameters: ParameterSet, errors: pd.DataFrame) -> pd.DataFrame:
     """The places as the report shows them."""
     places = fit.places
     layer = portable_layer(parameters.outdoor, places, parameters.radio.device_height_m)
@@ -53,8 +57,8 @@ def place_evidence(fit: OutdoorFit, parameters: ParameterSet, local_error_db: Fl
         coupling_loss_db=coupling_loss_db,
         path_loss_db=path_loss_db,
         curve_loss_db=path_loss_db - layer.path_loss_db + typical_db,
-        default_error_db=default_error_db(fit, parameters),
-        portable_error_db=portable_error_db(fit, fit.splits.street_folds),
-        local_error_db=np.nan if local_error_db is None else local_error_db,
+        default_error_db=errors.default,
+        portable_error_db=errors.streets.fillna(errors.fitted),
+        local_error_db=errors.local_streets,
     )
     return table[list(PLACE_COLUMNS)].astype(PLACE_COLUMNS)

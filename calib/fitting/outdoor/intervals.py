@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from calib.core.record import Z_95, Estimate
 from calib.fitting.censored import CensoredFit, Prior
 from calib.fitting.outdoor.regression import Regression
-from calib.fitting.outdoor.splits import FOLDS, Splits, deal
+from calib.fitting.outdoor.splits import FOLDS, Splits, random_folds
 from calib.propagation.arrays import Floats, Ints, floats
 
 _LEAST_FREEDOM = 2.0
@@ -19,6 +19,8 @@ class Uncertainty:
     """The errors of a fit's coefficients and log sigma. A `row` is a combination of them; log sigma may be left off."""
 
     covariance: Floats
+    from_prior: Floats
+    """The part of it that shrinking toward the prior may cause, which is not estimated from the parts."""
     shares: list[Floats]
     """For each way of dividing the places, what each part would add to the covariance if places were independent."""
 
@@ -33,8 +35,9 @@ class Uncertainty:
 
     def half_width(self, row: Floats, extra_variance: float = 0.0) -> float:
         """Of the 95% interval. The extra variance is one that was not estimated."""
-        variance = stdtrit(self.degrees_of_freedom(row), 0.975) ** 2 * max(self.of(row), 0) + Z_95**2 * extra_variance
-        return float(np.sqrt(variance))
+        assumed = float(row @ self.from_prior[: len(row), : len(row)] @ row)
+        estimated = stdtrit(self.degrees_of_freedom(row), 0.975) ** 2 * max(self.of(row) - assumed, 0)
+        return float(np.sqrt(estimated + Z_95**2 * (assumed + extra_variance)))
 
     def estimate(self, value: float, row: Floats, extra_variance: float = 0.0) -> Estimate:
         """A combination's value with its 95% interval."""
@@ -49,16 +52,18 @@ def jackknife(regression: Regression, splits: Splits) -> Uncertainty:
     fit = replace(regression.fit, prior=unbounded)
     information = fit.information_of_each(0 * splits.blocks)[0] + np.pad(unbounded.precision, (0, 1))
     inverse = floats(np.linalg.pinv(information, hermitian=True, rcond=1e-15))
-    ways = [deal(parts) for parts in (splits.regions, splits.sites) if parts.max() + 1 >= FOLDS]
-    # With too few parts, all that can be said is that the places are worth no more than their blocks.
+    ways = [random_folds(parts) for parts in (splits.regions, splits.sites) if parts.max() + 1 >= FOLDS]
+    # With too few parts, all that can be said is that the places tell no more than their blocks.
     spreads = [_spread(fit, way) for way in ways] or [inverse * len(splits.blocks) / (splits.blocks.max() + 1)]
     covariance = np.sum(spreads, axis=0)
     if len(ways) == 2:
-        twice = _spread(fit, deal(np.unique(ways[0] * (ways[1].max() + 1) + ways[1], return_inverse=True)[1]))
+        twice = _spread(fit, random_folds(np.unique(ways[0] * (ways[1].max() + 1) + ways[1], return_inverse=True)[1]))
         # Taking away what was counted twice could, by chance, leave too little in some direction.
         covariance = twice / 2 + _positive_part(covariance - 1.5 * twice, inverse)
     shrinking = inverse @ np.pad(regression.design.pull, (0, 1)) @ inverse
-    return Uncertainty(covariance + shrinking, [inverse @ fit.information_of_each(way) @ inverse for way in ways])
+    return Uncertainty(
+        covariance + shrinking, shrinking, [inverse @ fit.information_of_each(way) @ inverse for way in ways]
+    )
 
 
 def _spread(fit: CensoredFit, parts: Ints) -> Floats:

@@ -10,6 +10,7 @@ from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.fitting.limits import Limit, Unit, find_limit, weakness_db
 from calib.fitting.outdoor.averaging import local_means
+from calib.fitting.outdoor.splits import group_numbers
 from calib.geodata.cells import das_ids
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
@@ -20,12 +21,12 @@ from calib.settings.campaign import Settings
 
 # Two unnamed cells heard in one square are told apart by distances that differ by this many decades.
 _UNNAMED_CELL_DECADES = 0.15
-# Near the floor of a truncated log a place's mean is that of its luckier readings; this many spreads clear of it, not.
+# Near the floor of a truncated log a place's mean is that of its stronger readings; this many spreads clear of it, not.
 _CLEAR_OF_FLOOR = 1.5
 _LEAST_PLACES = 10
 _LEAST_DISTANCE_RATIO = 1.15
-_SCANNED_SHARE = 0.25
 _MANY_DROPOUTS = 0.02
+_UNLISTED_REASONS = ("match_unknown_cell", "match_unknown_pci", "match_too_far", "fit_no_distance")
 
 
 class TooLittleDataError(CalibError):
@@ -45,7 +46,11 @@ class Places:
     origin: tuple[float, float]
     limit: Limit | None
     lost_rows: int
-    best_server: bool
+    unlisted_share: float
+    """Of the log's readings, those of cells that the site table lacks."""
+    readings: pd.DataFrame
+    """For each row of the log its `place`, `time`, `level_dbm`, `serving` and `gives_path_loss`; its `scan`, which it
+    shares with the rows of the same moment and carrier; and its `square`, which is for one carrier too."""
     notes: list[Finding]
 
 
@@ -96,13 +101,22 @@ def build_places(
     reason = finding("fit_too_near", distance=settings.fit.min_distance_m)
     _set_aside(ledger, rows, near[place], reason)
     lost_rows = int(count[lost & ~near[place]].sum())
+    readings = _readings(rows, place, table, unit, settings.fit.square_m)[~near[place]]
+    readings["place"] = (np.cumsum(~near) - 1)[readings.place]
     table = table[~near].reset_index(drop=True)
     _require_enough(table)
     notes += _dropout_notes(means.dropout_share)
     if surroundings is not None:
         lat, lon, mast_lat, mast_lon = table[["lat", "lon", "mast_lat", "mast_lon"]].to_numpy().T
         notes += surroundings.check_cover((lat, lon), (mast_lat, mast_lon))
-    return Places(table, origin, limit, lost_rows, _is_best_server(rows, table, unit), notes)
+    return Places(table, origin, limit, lost_rows, _unlisted_share(rows, ledger), readings, notes)
+
+
+def _unlisted_share(rows: pd.DataFrame, ledger: Ledger) -> float:
+    files = set(rows.file.unique())
+    entries = (entry for account in ledger.files if account.name in files for entry in account.set_aside)
+    unlisted = sum(entry.rows for entry in entries if entry.reason.code in _UNLISTED_REASONS)
+    return float(unlisted / (unlisted + rows["count"].sum()))
 
 
 def _dropout_notes(share: float) -> list[Finding]:
@@ -125,13 +139,13 @@ def _require_enough(table: pd.DataFrame) -> None:
         )
 
 
-def _is_best_server(rows: pd.DataFrame, table: pd.DataFrame, unit: Unit) -> bool:
-    """Whether the receiver chose its cell. Without signs to the contrary it did, which is the cautious reading."""
-    fixes = rows.dropna(subset=["lat", "cell_id"]).drop_duplicates(["time", "lat", "lon", "cell_id"])
-    together = fixes.duplicated(["time", "lat", "lon"], keep=False).sum() / max(len(fixes), 1)
-    is_scan = max(together, (~rows.serving).mean()) > _SCANNED_SHARE
-    is_locked = table.site_id.nunique() == 1 and table.lost.any()
-    return not (is_scan or is_locked or unit == "dB")
+def _readings(rows: pd.DataFrame, place: Ints, table: pd.DataFrame, unit: Unit, square_m: float) -> pd.DataFrame:
+    alone = pd.Series(np.arange(len(table)), table.index).where(table.bearing_deg.isna())
+    square = group_numbers(table.east_m // square_m, table.north_m // square_m, table.freq_mhz, alone)[place]
+    readings = rows[["time", "serving"]].assign(
+        place=place, square=square, level_dbm=rows.rsrp_dbm, gives_path_loss=_gives_path_loss(rows, unit)
+    )
+    return readings.assign(scan=group_numbers(readings.square, rows.time, rows.lat, rows.lon))
 
 
 def _origin(rows: pd.DataFrame) -> tuple[float, float]:

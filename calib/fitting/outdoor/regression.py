@@ -22,13 +22,18 @@ class Regression:
     def fitted_db(self) -> Floats:
         return self.design.offset_db + self.fit.fitted_db
 
+    def value(self, name: str) -> float | None:
+        """A coefficient that all groups share; None if it was not fitted."""
+        values = dict(zip(self.design.keys, self.design.start + self.fit.coefficients, strict=True))
+        return values.get((name, None))
+
     def completed(self) -> tuple[Floats, Floats]:
         """Each place's loss and its variance. A lost place takes what is expected beyond its limit."""
         data = self.fit.data
         mean_db, variance = tail_moments(self.fit.fitted_db, self.fit.sigma_db, data.loss_db)
         return self.design.offset_db + np.where(data.lost, mean_db, data.loss_db), variance * data.lost
 
-    def luck_db(self) -> Floats:
+    def truncation_bias_db(self) -> Floats:
         """In a truncated log, how much less loss than the median a place must be expected to show, being in the log."""
         cutoff_db, sigma_db = self.fit.data.cutoff_db, self.fit.sigma_db
         if cutoff_db is None:

@@ -1,132 +1,165 @@
-"""The choice of model, by the error at sites or in regions that the fit has not seen."""
+"""The path-loss law from a log that holds only the stronger cells, by maximising the selection likelihood."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
+from scipy.optimize import LinearConstraint, minimize
 
-from calib.fitting.outdoor.design import LEAST_DISTANCE_DECADES, Form, build_design
-from calib.fitting.outdoor.regression import regress
-from calib.fitting.outdoor.splits import FOLDS, Splits, deal
+from calib.fitting.censored import CensoredFit, Observations
+from calib.fitting.limits import Limit
+from calib.fitting.outdoor.design import Design, DesignBuilder, Form, Key
+from calib.fitting.outdoor.likelihood import UNLISTED_SCALE_DB, Likelihood
+from calib.fitting.outdoor.regression import Regression
+from calib.fitting.outdoor.scans import Scans
 from calib.parameters.schema.outdoor import BandModel
-from calib.parameters.schema.validation import Candidate
-from calib.propagation.arrays import Floats, Ints, floats, lg
-from calib.propagation.models import MODELS, hata, log_distance
+from calib.parameters.textbook import SITE_CORRELATION
+from calib.propagation.arrays import Floats, Ints, floats
 
-_MOST_PLACES = 12_000
-_MOST_FOLDS = 30
-_COMMON = (hata.OKUMURA_HATA.name, log_distance.LOG_DISTANCE.name)
-_LEAST_HEIGHT_DECADES = 0.06
-_LEAST_GAIN_DB = 0.05  # a smaller gain is not worth a less familiar model, however certain it is
+_STEP = 1e-6
+_MOST_ITERATIONS = 60
+_SETTLED = 0.01  # gain in log-likelihood
+# For each parameter of the selection: the prior's mean and standard deviation, and the bounds.
+_SITE_CORRELATION = (SITE_CORRELATION, 0.12, 0.05, 0.9)
+_NOISE_DB = (2.0, 1.5, 1.0, 15.0)  # hysteresis is commonly set to 2 to 4 dB
+_SECTOR_SIGMA_DB = (2.0, 2.0, 0.5, 15.0)
+_LOG_ABSENT_SHARE = (np.log(0.02), 1.5, np.log(0.001), np.log(0.9))
+_VAGUE_SD_DB = 10.0
+_UNLISTED_SD_DB = 3.0
+_LEAST_UNLISTED_SHARE = 0.03
 
 
 @dataclass(frozen=True)
-class _Trial:
-    form: Form
-    free_terms: int
-    squares: Floats
-    """The sum of squared held-out errors in each fold."""
+class SelectionFit(CensoredFit):
+    """A fit whose observations are scans. Its `matrix` has a row for each scan's strongest logged link."""
+
+    scores: Floats
+    """Each scan's gradient."""
+    information: Floats
+
+    def _group_totals(self, group: Ints) -> list[tuple[Floats, Floats]]:
+        """A group's share of the information is taken to be its share of the scores' outer product."""
+        scale = 1 / np.sqrt((self.scores**2).sum(axis=0) + 1e-12)
+        outer = (self.scores * scale).T @ (self.scores * scale) + 1e-9 * np.eye(len(scale))
+        root = _power(self.information * np.outer(scale, scale), 0.5) @ _power(outer, -0.5) * scale / scale[:, None]
+        parts = (self.scores[group == number] for number in range(group.max() + 1))
+        return [(part.sum(axis=0), root @ part.T @ part @ root.T) for part in parts]
 
 
-def choose_form(
-    places: pd.DataFrame, bands: list[BandModel], splits: Splits, wanted: str, device_height_m: float
-) -> tuple[Form, list[Candidate]]:
-    """Return the simplest form within noise of the best, and the comparison. Places need `target_db`."""
-    rows = np.sort(np.random.default_rng(0).permutation(len(places))[:_MOST_PLACES])
-    places, splits = places.iloc[rows], splits.take(rows)
-    folds = deal(splits.sites if splits.named_sites >= FOLDS else splits.regions, _MOST_FOLDS)
-    names = _suitable_models(bands) if wanted == "auto" else [wanted]
-    if folds.max() + 1 < FOLDS:
-        return Form(names[0]), []
-    sizes = np.bincount(folds)
-    finalists = []
-    for name in names:
-        trials = [_try(form, places, bands, folds, device_height_m) for form in _forms(name, places)]
-        if trials:
-            finalists.append(_simplest_good(trials, sizes))
-    chosen, best = _simplest_good(finalists, sizes), _best(finalists)
-    table = [
-        Candidate(
-            model=trial.form.start(bands[0])[0].name,
-            free_coefficients=trial.free_terms,
-            rmse_db=_rmse_db(trial, sizes),
-            behind_best_db=_rmse_db(trial, sizes) - _rmse_db(best, sizes),
-            noise_db=_noise_db(trial, best, sizes),
-            chosen=trial is chosen,
+def fit_selection(
+    scans: Scans, bands: list[BandModel], form: Form, limit: Limit | None, unlisted_share: float, device_height_m: float
+) -> Regression:
+    """Fit the law and the parameters of the selection together."""
+    builder = DesignBuilder(scans.places, scans.links)
+    builder.add_law(bands, form, device_height_m)
+    law_size = len(builder.columns)
+    for key, (mean, sd, low, high) in _selection_priors(scans, len(bands), unlisted_share).items():
+        builder.add(key, np.zeros(len(scans.links)), mean, low, high)
+        builder.add_prior({key: 1}, sd, builder.block_effect)
+    design = builder.finish(form)
+    floor_dbm = limit.value if limit and limit.unit == "dBm" else None
+    likelihood = Likelihood(scans, floor_dbm, truncated=limit is not None and limit.kind == "truncated")
+    columns = design.matrix.T.copy()
+
+    def scores(parameters: Floats) -> tuple[Floats, Floats]:
+        loss_db, values = (
+            design.offset_db + design.matrix @ parameters[:-1],
+            _values(design, scans, parameters, law_size),
         )
-        for trial in finalists
-    ]
-    return chosen.form, sorted(table, key=lambda line: line.rmse_db)
+        steps = (
+            (loss_db + _STEP * columns[at], values)
+            if at < law_size
+            else (loss_db, _values(design, scans, moved, law_size))
+            for at, moved in enumerate(parameters + _STEP * np.eye(len(parameters)))
+        )
+        value, changes = likelihood.scores((loss_db, values), steps)
+        return value, changes / _STEP
+
+    logged = scans.logged[np.arange(len(scans.logged)), np.nan_to_num(scans.level_dbm, nan=-np.inf).argmax(axis=1)]
+    matrix, offset_db = design.matrix[logged], design.offset_db[logged]
+    data = Observations(floats(scans.places.loss_db), scans.places.lost.to_numpy()).less(offset_db)
+    parameters, information = _maximise(scores, design, _start(design, matrix, data))
+    fit = SelectionFit(matrix, data, design.prior, parameters, scores(parameters)[1], information)
+    return Regression(replace(design, matrix=matrix, offset_db=offset_db), fit)
 
 
-def _suitable_models(bands: list[BandModel]) -> list[str]:
-    """Hata's family always, being what planners know; the others if made for every measured band."""
-    names = [hata.OKUMURA_HATA.name]
-    for name, model in MODELS.items():
-        low, high = model.validity.get("freq_mhz", (0, np.inf))
-        if model not in (hata.OKUMURA_HATA, hata.COST231_HATA) and all(low <= band.freq_mhz <= high for band in bands):
-            names.append(name)
-    return names
-
-
-def _forms(name: str, places: pd.DataFrame) -> Iterator[Form]:
-    """The variants of a model that these places could tell apart, the plainest first."""
-    terms = MODELS[name].terms
-    has_height_term = any(term.role == "height" for term in terms.values())
-    has_relief = (places.effective_height_m != places.height_m).any()
-    for effective in (False, True)[: 1 + has_relief]:
-        spread = lg(places.effective_height_m if effective else places.height_m).std()
-        tells_height = spread >= _LEAST_HEIGHT_DECADES and (effective or places.site_id.nunique() >= FOLDS)
-        for free_height in (False, True)[: 1 + (has_height_term and tells_height)]:
-            form = Form(name, free_height, effective)
-            yield from (replace(form, shape=shape) for shape in _shapes(name, places))
-
-
-def _shapes(name: str, places: pd.DataFrame) -> list[dict[str, float]]:
-    """The values to try of shape coefficients, which are distances: those with data on both sides."""
-    near_m, far_m = places.distance_m.quantile([0.1, 0.9])
-    spread = lg(places.distance_m).std() >= LEAST_DISTANCE_DECADES
-    choices = {
-        key: [value for value in term.tried if spread and near_m < value < far_m]
-        for key, term in MODELS[name].terms.items()
-        if term.tried
+def _selection_priors(scans: Scans, groups: int, unlisted_share: float) -> dict[Key, tuple[float, float, float, float]]:
+    priors: dict[Key, tuple[float, float, float, float]] = {
+        ("site_correlation", None): _SITE_CORRELATION,
+        ("noise_db", None): _NOISE_DB,
+        ("sector_sigma_db", None): _SECTOR_SIGMA_DB,
+        ("log_absent_share", None): _LOG_ABSENT_SHARE,
     }
-    return [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())] or [{}]
+    if scans.kind == "scanner":
+        window_db = float(np.quantile(scans.strongest_dbm - scans.weakest_dbm, 0.9))
+        priors["window_db", None] = (window_db, _VAGUE_SD_DB, 1, np.inf)
+    for number in range(groups):
+        own = (scans.places.band == number).to_numpy() | (scans.places.band != number).all()
+        if scans.kind != "serving":
+            priors["floor_dbm", number] = (
+                float(np.quantile(scans.weakest_dbm[own], 0.05)),
+                _VAGUE_SD_DB,
+                -np.inf,
+                np.inf,
+            )
+            continue
+        # The logged levels are the strongest of all sites, and a share of the sites has that distribution, moved down.
+        share = max(unlisted_share, _LEAST_UNLISTED_SHARE)
+        mode_dbm = scans.strongest_dbm[own].mean() + UNLISTED_SCALE_DB * (np.log(share) - np.euler_gamma)
+        priors["unlisted_dbm", number] = (float(mode_dbm), _UNLISTED_SD_DB, -np.inf, np.inf)
+    return priors
 
 
-def _try(form: Form, places: pd.DataFrame, bands: list[BandModel], folds: Ints, device_height_m: float) -> _Trial:
-    design = build_design(places, bands, form, device_height_m)
-    held_out_db = regress(design, places, np.ones(len(places), bool)).held_out_db(folds)
-    return _Trial(form, design.free_terms, floats(np.bincount(folds, (held_out_db - places.target_db) ** 2)))
+def _values(design: Design, scans: Scans, parameters: Floats, law_size: int) -> dict[str, Floats]:
+    """Sigma and the parameters of the selection, as columns with a row for each scan."""
+    band = scans.places.band.to_numpy()[:, None]
+    values = {"sigma_db": np.full(band.shape, np.exp(parameters[-1]))}
+    for (name, number), value in zip(design.keys[law_size:], (design.start + parameters[:-1])[law_size:], strict=True):
+        values[name] = values.get(name, 0) + value * (np.ones(band.shape) if number is None else band == number)
+    return values | {"absent_share": np.exp(values["log_absent_share"])}
 
 
-def _best(trials: list[_Trial]) -> _Trial:
-    return min(trials, key=lambda trial: trial.squares.sum())
-
-
-def _simplest_good(trials: list[_Trial], sizes: Ints) -> _Trial:
-    best = _best(trials)
-    good = [
-        trial
-        for trial in trials
-        if _rmse_db(trial, sizes) - _rmse_db(best, sizes) <= max(_noise_db(trial, best, sizes), _LEAST_GAIN_DB)
+def _start(design: Design, matrix: Floats, data: Observations) -> Floats:
+    """The textbook's shape, at the level of the readings."""
+    levels = [
+        at for at, key in enumerate(design.keys) if np.isin(matrix[:, at], (0, 1)).all() and isinstance(key[1], int)
     ]
-    fewest = min(trial.free_terms for trial in good)
-    simplest = [trial for trial in good if trial.free_terms == fewest]
-    # Among equally simple ones, a model that every planning tool has wins a tie; between those, the error decides.
-    simplest = [trial for trial in simplest if trial.form.model in _COMMON] or simplest
-    enough_db = _rmse_db(_best(simplest), sizes) + _LEAST_GAIN_DB
-    return next(trial for trial in simplest if _rmse_db(trial, sizes) <= enough_db)
+    start = np.zeros(len(design.keys) + 1)
+    start[levels] = np.linalg.lstsq(matrix[:, levels], data.loss_db + 3)[0]
+    start[-1] = np.log(max(np.std(data.loss_db - matrix @ start[:-1]), 2))
+    return start
 
 
-def _rmse_db(trial: _Trial, sizes: Ints) -> float:
-    return float(np.sqrt(trial.squares.sum() / sizes.sum()))
+def _maximise(
+    scores: Callable[[Floats], tuple[Floats, Floats]], design: Design, start: Floats
+) -> tuple[Floats, Floats]:
+    """The mode of the posterior within the bounds, and the likelihood's information there."""
+    precision = np.pad(design.prior.precision, (0, 1))
+    low, high = np.append(design.prior.low, 0), np.append(design.prior.high, 4)
+
+    def whitening(parameters: Floats) -> Floats:
+        """Takes steps of one standard error, by the scores' outer product, to steps of the parameters."""
+        each = scores(parameters)[1]
+        return floats(np.linalg.inv(np.linalg.cholesky(each.T @ each + precision + 1e-9 * np.eye(len(start)))).T)
+
+    def cost(steps: Floats) -> tuple[float, Floats]:
+        parameters = np.clip(start + scale @ steps, low, high)
+        value, each = scores(parameters)
+        pull = precision @ parameters
+        return float(parameters @ pull / 2 - value.sum()), (pull - each.sum(axis=0)) @ scale
+
+    scale, bounded = whitening(start), np.isfinite(low)
+    within = LinearConstraint(scale[bounded], (low - start)[bounded], (high - start)[bounded])
+    options = {"maxiter": _MOST_ITERATIONS, "ftol": _SETTLED}
+    found = minimize(cost, 0 * start, jac=True, method="SLSQP", constraints=within, options=options)
+    mode = np.clip(start + scale @ found.x, low, high)
+    each = scores(mode)[1]
+    steps = 0.05 / np.sqrt((each**2).sum(axis=0) + np.diag(precision))
+    curvature = floats([(each - scores(moved)[1]).sum(axis=0) for moved in mode + np.diag(steps)]) / steps[:, None]
+    return mode, (curvature + curvature.T) / 2
 
 
-def _noise_db(trial: _Trial, best: _Trial, sizes: Ints) -> float:
-    """The standard error of the difference in RMSE, from how it varies between folds."""
-    difference = trial.squares - best.squares
-    spread = np.std(difference - sizes * difference.sum() / sizes.sum(), ddof=1) * np.sqrt(len(sizes)) / sizes.sum()
-    return float(spread / max(_rmse_db(trial, sizes) + _rmse_db(best, sizes), 1e-9))
+def _power(matrix: Floats, exponent: float) -> Floats:
+    """Of a symmetric matrix, whose negative eigenvalues count as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return floats((vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T)

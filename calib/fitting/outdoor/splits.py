@@ -31,13 +31,13 @@ class Splits:
         """Divide places that have `east_m`, `north_m`, `distance_m` and `site_id`."""
         ring = places.distance_m.rank(method="min", pct=True).mul(_STRETCHES).clip(upper=_STRETCHES - 1) // 1
         ring = ring.where(places.east_m.isna())
-        blocks = _numbers(ring, places.east_m // STREET_BLOCK_M, places.north_m // STREET_BLOCK_M)
+        blocks = group_numbers(ring, places.east_m // STREET_BLOCK_M, places.north_m // STREET_BLOCK_M)
         regions, side_m = blocks, STREET_BLOCK_M
         while effective_count(regions) > _REGIONS and ring.isna().mean() > 0.5:
             side_m *= 1.4
-            regions = _numbers(ring, places.east_m // side_m, places.north_m // side_m)
+            regions = group_numbers(ring, places.east_m // side_m, places.north_m // side_m)
         stretch = pd.Series(np.arange(len(places)) * _STRETCHES // len(places), places.index)
-        sites = _numbers(places.site_id, stretch.where(places.site_id.isna()))
+        sites = group_numbers(places.site_id, stretch.where(places.site_id.isna()))
         return cls(blocks, regions, sites, places.site_id.nunique())
 
     def take(self, rows: Ints) -> "Splits":
@@ -48,18 +48,18 @@ class Splits:
 
     @property
     def street_folds(self) -> Ints | None:
-        """Blocks dealt into folds; None where there are too few."""
-        return deal(self.blocks, FOLDS) if self.blocks.max() + 1 >= FOLDS else None
+        """Blocks assigned to folds; None where there are too few."""
+        return random_folds(self.blocks, FOLDS) if self.blocks.max() + 1 >= FOLDS else None
 
     @property
     def site_folds(self) -> Ints | None:
-        """Sites dealt into folds; None where there are too few."""
-        return deal(self.sites, FOLDS) if self.named_sites >= FOLDS else None
+        """Sites assigned to folds; None where there are too few."""
+        return random_folds(self.sites, FOLDS) if self.named_sites >= FOLDS else None
 
 
-def deal(parts: Ints, hands: int = _MOST_PARTS) -> Ints:
-    """Join parts at random, the same way each time, until there are no more than `hands`."""
-    return np.asarray(np.random.default_rng(0).permutation(parts.max() + 1)[parts] % hands, dtype=np.intp)
+def random_folds(parts: Ints, most: int = _MOST_PARTS) -> Ints:
+    """Join parts at random, the same way each time, until there are no more than `most`."""
+    return np.asarray(np.random.default_rng(0).permutation(parts.max() + 1)[parts] % most, dtype=np.intp)
 
 
 def effective_count(parts: Ints) -> float:
@@ -67,5 +67,6 @@ def effective_count(parts: Ints) -> float:
     return float(len(parts) ** 2 / np.sum(np.bincount(parts) ** 2.0))
 
 
-def _numbers(*keys: pd.Series) -> Ints:
+def group_numbers(*keys: pd.Series) -> Ints:
+    """A number from 0 up for each distinct combination of the keys, NaN included."""
     return np.asarray(keys[0].groupby(list(keys), dropna=False).ngroup(), dtype=np.intp)

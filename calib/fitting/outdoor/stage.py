@@ -7,11 +7,10 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.fitting.local.fit import fit_local, shadowing_map
 from calib.fitting.outdoor import advice
-from calib.fitting.outdoor.errors import place_evidence
+from calib.fitting.outdoor.errors import place_errors, place_evidence
 from calib.fitting.outdoor.fit import OutdoorFit, audit_places, fit_outdoor
 from calib.fitting.outdoor.places import build_places, outdoor_rows
 from calib.fitting.outdoor.validation import validate
-from calib.fitting.shortfall import with_shortfall
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.audit import Audit
 from calib.parameters.schema.root import ParameterSet
@@ -46,12 +45,12 @@ def calibrate_outdoor(
     rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
     measured = build_places(rows, base, campaign.ledger, settings, surroundings)
     base = base.updated(notes=measured.notes)
-    fit = fit_outdoor(measured, base, settings)
-    parameters = base.updated(outdoor=fit.outdoor, audit=fit.audit)
+    fit = fit_outdoor(measured, base, settings, surroundings)
+    parameters = base.updated(outdoor=fit.outdoor, selection=fit.selection, audit=fit.audit)
     local = fit_local(fit, measured.origin) if settings.fit.local else None
+    errors = place_errors(fit, parameters, local)
     objections = advice.objections(fit)
-    validation = validate(fit, measured, parameters, local, settings.fit, supported=not objections)
-    notes = [*objections, *advice.cautions(fit, parameters, validation), *(fit.audit.notes() if fit.audit else [])]
+    validation = validate(fit, measured, parameters, errors, settings.fit, supported=not objections)
+    notes = [*objections, *advice.cautions(fit, validation), *(fit.audit.notes() if fit.audit else [])]
     parameters = parameters.updated(local=local.layer if local else None, validation=validation, notes=notes)
-    places = place_evidence(fit, parameters, local.streets_error_db if local else None)
-    return OutdoorStage(with_shortfall(parameters, places, surroundings), places, fit)
+    return OutdoorStage(parameters, place_evidence(fit, parameters, errors), fit)

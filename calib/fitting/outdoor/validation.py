@@ -5,18 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from calib.core.record import Estimate
-from calib.fitting.local.fit import LocalFit
+from calib.core.record import Z_95, Estimate
 from calib.fitting.outdoor.coefficients import curve_at
-from calib.fitting.outdoor.errors import default_error_db, portable_error_db
 from calib.fitting.outdoor.fit import OutdoorFit
 from calib.fitting.outdoor.places import Places
 from calib.fitting.outdoor.regression import regress
+from calib.fitting.outdoor.splits import effective_count
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import LayerScores, LostEffect, RadiusChange, Score, Validation
 from calib.parameters.textbook import uncalibrated
 from calib.prediction import curves
-from calib.propagation.arrays import Floats, Ints, floats, lg
+from calib.propagation.arrays import floats, lg
 from calib.propagation.model import Link
 from calib.propagation.models import MODELS
 from calib.settings.fit import FitSettings
@@ -29,30 +28,25 @@ def validate(
     fit: OutdoorFit,
     measured: Places,
     parameters: ParameterSet,
-    local: LocalFit | None,
+    errors: pd.DataFrame,
     settings: FitSettings,
     *,
     supported: bool,
 ) -> Validation:
-    """Score the fit. Outliers are left out of the scores; suspect cells are not."""
-    scored = fit.places[["cell_id", "residual_variance"]].assign(default=default_error_db(fit, parameters))
-
-    def errors(folds: Ints | None, local_db: Floats | None) -> pd.DataFrame | None:
-        if folds is None:
-            return None
-        table = scored.assign(portable=portable_error_db(fit, folds), local=np.nan if local_db is None else local_db)
-        return table[~fit.places.outlier]
-
-    streets = errors(fit.splits.street_folds, local.streets_error_db if local else None)
-    sites = errors(fit.splits.site_folds, local.sites_error_db if local else None)
-    default = _score(scored[~fit.places.outlier], "default", settings)
-    cells = () if streets is None else streets.groupby("cell_id")
+    """Score the fit at every place, outliers and suspect cells included. `errors` come from `place_errors`."""
+    errors = errors.join(fit.places[["cell_id", "block", "residual_variance"]])
+    default = _score(errors, "default", settings)
+    cells = errors.dropna(subset="streets").groupby("cell_id")
     return Validation(
         default=default,
         default_bias_db=_bias_db(fit, default.mean_error_db),
-        streets=None if streets is None else _layer_scores(streets, settings),
-        sites=None if sites is None else _layer_scores(sites, settings),
-        cells={name: _layer_scores(rows, settings) for name, rows in cells if len(rows) >= _LEAST_SCORED_PLACES},
+        streets=_layer_scores(errors, "streets", settings) if errors.streets.notna().any() else None,
+        sites=_layer_scores(errors, "sites", settings) if errors.sites.notna().any() else None,
+        cells={
+            name: _layer_scores(rows, "streets", settings, _chance_allowance(rows))
+            for name, rows in cells
+            if len(rows) >= _LEAST_SCORED_PLACES
+        },
         max_mean_error_db=settings.max_mean_error_db,
         max_std_db=settings.max_std_db,
         supported=supported,
@@ -64,14 +58,20 @@ def validate(
     )
 
 
-def _layer_scores(errors: pd.DataFrame, settings: FitSettings) -> LayerScores:
-    has_local = errors.local.count() >= _LEAST_SCORED_PLACES
+def _chance_allowance(rows: pd.DataFrame) -> float:
+    """How far a cell's mean error may lie off by chance, in standard deviations of one place. A block counts once."""
+    return float(Z_95 / np.sqrt(effective_count(rows.block.to_numpy())))
+
+
+def _layer_scores(errors: pd.DataFrame, column: str, settings: FitSettings, allowance: float = 0) -> LayerScores:
+    has_local = errors[f"local_{column}"].count() >= _LEAST_SCORED_PLACES
     return LayerScores(
-        portable=_score(errors, "portable", settings), local=_score(errors, "local", settings) if has_local else None
+        portable=_score(errors, column, settings, allowance),
+        local=_score(errors, f"local_{column}", settings, allowance) if has_local else None,
     )
 
 
-def _score(errors: pd.DataFrame, column: str, settings: FitSettings) -> Score:
+def _score(errors: pd.DataFrame, column: str, settings: FitSettings, allowance: float = 0) -> Score:
     error_db = errors[column].to_numpy()
     known = np.isfinite(error_db)
     mean_db = float(error_db[known].mean())
@@ -81,7 +81,8 @@ def _score(errors: pd.DataFrame, column: str, settings: FitSettings) -> Score:
         mean_error_db=mean_db,
         std_db=std_db,
         rmse_db=float(np.hypot(mean_db, std_db)),
-        accepted=abs(mean_db) <= settings.max_mean_error_db and std_db <= settings.max_std_db,
+        accepted=abs(mean_db) <= settings.max_mean_error_db + allowance * settings.max_std_db
+        and std_db <= settings.max_std_db * (1 + allowance / np.sqrt(2)),
     )
 
 
@@ -111,7 +112,7 @@ def _lost_effect(fit: OutdoorFit, measured: Places) -> LostEffect | None:
     if limit is None or band.data is None:
         return None
     survivors = places.assign(loss_db=places.heard_loss_db.fillna(0), lost=False, cutoff_db=np.nan)
-    naive = regress(fit.solution.regression.design, survivors, (places.used & places.heard_loss_db.notna()).to_numpy())
+    naive = regress(fit.plain.design, survivors, (places.used & places.heard_loss_db.notna()).to_numpy())
     distance_m = floats([1000, *band.data.distance_m])
     naive_db = curve_at(naive, 0, band, distance_m)[0]
     return LostEffect(
@@ -122,7 +123,7 @@ def _lost_effect(fit: OutdoorFit, measured: Places) -> LostEffect | None:
         loss_1km_db=naive_db[0],
         slope_db=(naive_db[2] - naive_db[1]) / float(lg(distance_m[2] / distance_m[1])),
         sigma_db=naive.fit.sigma_db,
-        optimism_at_edge_db=curve_at(fit.solution.regression, 0, band, distance_m)[0][2] - naive_db[2],
+        optimism_at_edge_db=curve_at(fit.plain, 0, band, distance_m)[0][2] - naive_db[2],
     )
 
 

@@ -36,10 +36,9 @@ class Local(Record):
     """The typical number of readings in a place."""
     places: int
     sites: float = Field(ge=1)
-    """How many evenly measured sites the places are worth. With few, the band at another site is wider."""
+    """The effective number of measured sites. With few, the band at another site is wider."""
     levelling: float = Field(0.0, ge=0, le=1)
-    """In a log of serving cells, two cells of a band that serve at one place are heard alike. This share of the
-    difference that the portable layer puts between them is taken back."""
+    """Format version 1 only: the share of the formula's difference between two serving cells that is taken back."""
     cell_offsets_db: dict[str, float] = {}
     """Each cell's mean extra loss, shrunk where little was measured: for tools that take one correction a cell."""
     map_sha256: str = ""

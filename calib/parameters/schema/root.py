@@ -1,16 +1,17 @@
 """The parameter set."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.files import InputFile
 from calib.core.findings import Finding
 from calib.core.record import Record
 from calib.geodata.pattern import Pattern
+from calib.parameters.migration import migrated
 from calib.parameters.schema.audit import Audit
 from calib.parameters.schema.checks import Checks
 from calib.parameters.schema.indoor import Indoor
@@ -18,16 +19,19 @@ from calib.parameters.schema.local import Local
 from calib.parameters.schema.mr import MrSummary
 from calib.parameters.schema.network import Cell, Radio
 from calib.parameters.schema.outdoor import Outdoor
+from calib.parameters.schema.selection import Selection
 from calib.parameters.schema.validation import Validation
 from calib.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class ParameterSet(Record):
     """A calibration: a portable layer for planning tools, and a local layer for the measured network."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
+    migrated_from: Literal[1] | None = None
+    """The format version that the set was fitted in, if an earlier one. It still predicts as it did then."""
     calib_version: str = __version__
     simulated: bool = False
     """The measurements were simulated."""
@@ -39,7 +43,8 @@ class ParameterSet(Record):
     """The uncalibrated model that results are compared with."""
     radio: Radio = Radio()
     outdoor: Outdoor
-    """The textbook model where nothing was measured outdoors."""
+    """The path-loss law of any link, served or not; the textbook model where nothing was measured outdoors."""
+    selection: Selection | None = None
     indoor: Indoor | None = None
     mr: MrSummary | None = None
     local: Local | None = None
@@ -55,6 +60,11 @@ class ParameterSet(Record):
     """By the name in the site table's antenna column."""
 
     _shadowing_map: pd.DataFrame | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_this_version(cls, values: Any) -> Any:
+        return migrated(values)
 
     @property
     def shadowing_map(self) -> pd.DataFrame | None:

@@ -5,9 +5,11 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from calib.parameters.schema.local import Local
+from calib.parameters.textbook import CORRELATION_DISTANCE_M
 from calib.prediction.local.kriging import krige
 from calib.prediction.local.neighbours import REACH_M, find_neighbours, gap_m
-from calib.prediction.local.points import MAP_COLUMNS, Points
+from calib.prediction.local.points import Points
+from calib.prediction.version1 import level_gaps_db
 from calib.propagation.arrays import Floats
 
 _FULL_EFFECT_M = 1000.0
@@ -17,32 +19,38 @@ _LEAST_FREEDOM = 3.0
 
 def local_correction(
     layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame, portable_sigma_db: Floats
-) -> tuple[Floats, Floats]:
-    """The extra loss of each link, and the spread that remains. Far from the map they are 0 and the portable spread."""
-    extra_db, sigma_db = np.zeros(len(links)), portable_sigma_db.copy()
+) -> tuple[Floats, Floats, Floats]:
+    """The extra loss of each link, the spread that remains, and its correlation with its site's nearest measurement.
+
+    Far from the map they are 0, the portable spread and 0.
+    """
+    extra_db, sigma_db, measured = np.zeros(len(links)), portable_sigma_db.copy(), np.zeros(len(links))
     placed = np.flatnonzero(links.lat.notna() & links.distance_m.notna())
-    table = pd.concat([shadowing_map, links.iloc[placed].reindex(columns=list(MAP_COLUMNS))], ignore_index=True)
+    table = pd.concat([shadowing_map, links.iloc[placed].reindex(columns=shadowing_map.columns)], ignore_index=True)
     points, known = Points.of(table, layer), np.arange(len(shadowing_map))
     residual_db = table.residual_db.to_numpy()
-    effect = np.interp(gap_m(points, known, np.arange(len(known), len(table))), [_FULL_EFFECT_M, REACH_M], [1, 0])
+    targets = np.arange(len(known), len(table))
+    measured[placed] = np.exp(-gap_m(points, known, targets, "site") / CORRELATION_DISTANCE_M)
+    effect = np.interp(gap_m(points, known, targets), [_FULL_EFFECT_M, REACH_M], [1, 0])
     site = points.owners["site"]
     is_new = ~np.isin(site[len(known) :], site[known]) & table.site_id.notna().to_numpy()[len(known) :]
-    doubt = np.where(is_new, new_site_doubt(layer), 1)
+    inflation = np.where(is_new, new_site_inflation(layer), 1)
     within = np.flatnonzero(effect > 0)
     for start in range(0, len(within), _TARGETS_AT_ONCE):
         some = within[start : start + _TARGETS_AT_ONCE]
         rows, at = find_neighbours(points, known, len(known) + some), placed[some]
-        mean_db, variance_db2, prior_db2 = krige(points, rows, residual_db[rows], layer)
+        around_db = residual_db[rows] + (layer.levelling and layer.levelling * level_gaps_db(points, rows))
+        mean_db, variance_db2, prior_db2 = krige(points, rows, around_db, layer)
         far_db2 = portable_sigma_db[at] ** 2
         # As the neighbours explain less, the spread meets the portable layer's own.
         near_db2 = variance_db2 * (far_db2 / prior_db2) ** (variance_db2 / prior_db2)
-        near_db2 = np.where(is_new[some], np.minimum(near_db2 * doubt[some], far_db2), near_db2)
-        extra_db[at] = effect[some] * mean_db / doubt[some]
+        near_db2 = np.where(is_new[some], np.minimum(near_db2 * inflation[some], far_db2), near_db2)
+        extra_db[at] = effect[some] * mean_db / inflation[some]
         sigma_db[at] = np.sqrt(effect[some] * near_db2 + (1 - effect[some]) * far_db2)
-    return extra_db, sigma_db
+    return extra_db, sigma_db, measured
 
 
-def new_site_doubt(layer: Local) -> float:
+def new_site_inflation(layer: Local) -> float:
     """By how much the variance grows, and the correction shrinks, at a site that was not measured.
 
     What sites have in common was learnt from only so many of them, so this is Student's t over the normal, squared.

@@ -55,10 +55,10 @@ def correlations(points: Points, rows: Ints, components: Sequence[Component]) ->
         for name, owner in points.owners.items()
     }
     shared |= {"all": np.ones((1, 1, 1), np.float32), "place": np.eye(rows.shape[1], dtype=np.float32)}
-    tilt = points.tilt[rows].astype(np.float32)
+    decades = points.scaled_decades[rows].astype(np.float32)
     kinds = {
         "cosine": 1 - chord_squared / 2,
-        "slope": tilt[:, :, None] * tilt[:, None, :],
+        "slope": decades[:, :, None] * decades[:, None, :],
         "fading": 1 / points.count[rows][:, :, None].astype(np.float32),
     }
 
@@ -96,7 +96,6 @@ def krige(points: Points, rows: Ints, residual_db: Floats, layer: Local) -> tupl
     """The mean, variance and prior variance at the last point of each row."""
     components = layer.components
     variances_db2 = floats([component.variance_db2 for component in components])
-    residual_db = residual_db + layer.levelling * points.level_gaps_db(rows)
     result = np.empty((3, len(rows)))
     for batch in batches(len(rows)):
         kriged = solve(

@@ -43,10 +43,10 @@ def find_neighbours(points: Points, known: Ints, targets: Ints) -> Ints:
     return np.column_stack([chosen[:, (chosen >= 0).any(axis=0)], targets])
 
 
-def gap_m(points: Points, known: Ints, targets: Ints) -> Floats:
-    """How far each target is from the nearest known point; infinite beyond `REACH_M`."""
-    tree = KDTree(_coordinates(points, None, known), balanced_tree=False)
-    return np.asarray(tree.query(_coordinates(points, None, targets), distance_upper_bound=REACH_M)[0])
+def gap_m(points: Points, known: Ints, targets: Ints, owner: str | None = None) -> Floats:
+    """How far each target is from the nearest known point, of the same owner if given; infinite beyond `REACH_M`."""
+    tree = KDTree(_coordinates(points, owner, known), balanced_tree=False)
+    return np.asarray(tree.query(_coordinates(points, owner, targets), distance_upper_bound=REACH_M)[0])
 
 
 def _coordinates(points: Points, owner: str | None, rows: Ints) -> Floats:

@@ -10,8 +10,6 @@ from calib.propagation.arrays import Floats, Ints, floats, lg
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.geometry import to_plane_m
 
-_RIVAL_DB = 20.0
-
 MAP_COLUMNS = {
     "cell_id": "str",
     "site_id": "str",
@@ -21,7 +19,6 @@ MAP_COLUMNS = {
     "distance_m": "float64",
     "bearing_deg": "float64",
     "count": "float64",
-    "serving_dbm": "float64",  # the portable layer's level, in a log of serving cells; otherwise NaN
     "residual_db": "float64",  # measured less portable loss
     "residual_variance": "float64",  # of a lost place's expected residual; otherwise 0
 }
@@ -38,11 +35,12 @@ class Points:
     toward_north: Floats
     decades: Floats
     """lg of the distance from the mast."""
-    tilt: Floats
+    scaled_decades: Floats
     """The same within the layer's range, scaled to about -2..2."""
     count: Floats
     noise_db2: Floats
     serving_dbm: Floats
+    """Format version 1 only: the portable layer's level, in a log of serving cells."""
     owners: dict[str, Ints]
     """A number for each point's band, site and cell."""
 
@@ -61,23 +59,13 @@ class Points:
             4 * (np.clip(decades, near, far) - (near + far) / 2) / max(far - near, 0.1),
             floats(table["count"].fillna(layer.readings)),
             floats(table.residual_variance.fillna(0)),
-            floats(table.serving_dbm.where(table.cell_id.notna())),
+            floats(table.reindex(columns=["serving_dbm"]).serving_dbm.where(table.cell_id.notna())),
             {
                 "band": nominal_band_mhz(table.freq_mhz).astype(np.intp),
                 "site": _numbers(table.site_id),
                 "cell": _numbers(table.cell_id),
             },
         )
-
-    def level_gaps_db(self, rows: Ints) -> Floats:
-        """How much stronger each row's last point is expected to be than its neighbours of other cells in its band.
-
-        A very large gap counts for nothing: such a cell would not serve there.
-        """
-        gap_db = np.nan_to_num(self.serving_dbm[rows[:, -1:]] - self.serving_dbm[rows])
-        cell, band = self.owners["cell"][rows], self.owners["band"][rows]
-        is_rival = (cell != cell[:, -1:]) & (band == band[:, -1:])
-        return floats(gap_db * np.exp(-((gap_db / _RIVAL_DB) ** 2)) * is_rival)
 
 
 def _numbers(names: pd.Series) -> Ints:
