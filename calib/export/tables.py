@@ -122,7 +122,7 @@ def _notes(parameters: ParameterSet) -> list[Finding]:
                 gap_db=gap_db,
             )
         )
-    if data := next((band.data for band in outdoor.bands if band.data and band.data.best_server), None):
+    if data := next((band.data for band in outdoor.bands if band.holds_selection_gain), None):
         notes.append(finding("export_serving_model", shortfall_db=data.shortfall_db))
     if any(band.data for band in outdoor.bands):
         notes.append(finding("export_hata_range"))

@@ -22,7 +22,7 @@ from calib.prediction import channels, curves
 from calib.prediction.channels import Channel
 from calib.prediction.links import typical_vertical_db
 from calib.prediction.outdoor import antenna_loss_db
-from calib.prediction.serving import sparseness_db
+from calib.prediction.version1 import sparseness_db
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link
 from calib.settings.campaign import Settings

@@ -14,7 +14,7 @@ from calib.geodata.masts import neighbour_gaps_m, typical_spacing_m
 from calib.geodata.plane import Plane
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.grid import Grid, read_area, round_resolution_m
-from calib.prediction.serving import band_of
+from calib.prediction.links import band_of
 from calib.propagation.arrays import Floats
 from calib.propagation.bands import nominal_band_mhz
 from calib.settings.plan import PlanSettings

@@ -13,7 +13,7 @@ from calib.core.record import Estimate
 from calib.planning.network import SPACING_PER_RADIUS, Network
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.uncertainty import Replicates, Singles, estimate
-from calib.prediction import channels, curves, serving
+from calib.prediction import channels, curves, version1
 from calib.prediction.devices import Devices, Servers
 from calib.prediction.links import carrier_mhz
 from calib.propagation.arrays import Floats, Ints, floats
@@ -191,7 +191,7 @@ class Simulation:
         for (freq_mhz, area_type), own in kinds.take(devices.cell[chosen]).groupby(["mhz", "type"]).indices.items():
             band, rows = curves.band_for(parameters.outdoor, freq_mhz, area_type or None), chosen[own]
             # A curve of the serving cell holds only for sites as dense as the measured ones.
-            stretch = serving.stretch(parameters, cells, self.network.grid.plane) if band.holds_selection_gain else 1
+            stretch = version1.stretch(parameters, cells, self.network.grid.plane) if band.holds_selection_gain else 1
             distance_m, shadowing_db = devices.distance_m[rows], devices.shadowing_db[rows]
             error_db[:, own] = self.replicates.outdoor_db(band, distance_m, shadowing_db, stretch)
         return error_db

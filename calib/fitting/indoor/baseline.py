@@ -8,9 +8,9 @@ from calib.geodata.cells import without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
+from calib.prediction.links import band_of
 from calib.prediction.outdoor import predict_outdoor
 from calib.prediction.servers import find_servers
-from calib.prediction.serving import band_of
 
 _COLUMNS = ["outdoor_loss_db", "outdoor_sigma_db"]
 _DRAWS = 400
