@@ -8,15 +8,14 @@ import pandas as pd
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
-from calib.core.placement import MCL_CLASSES_DB, PLACEMENTS, Placement
+from calib.core.placement import MCL_CLASSES_DB, PLACEMENTS
 from calib.core.progress import Progress, silent
-from calib.core.record import Z_95, half_width
 from calib.geodata.cells import das_ids, without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.links import band_of, carrier_mhz
 from calib.prediction.outdoor import merged_sites, predict_outdoor
-from calib.prediction.penetration import measured_penetration, penetration_for, penetration_notes
+from calib.prediction.penetration import PointLosses, penetration_at
 from calib.prediction.servers import find_servers
 from calib.prediction.serving import best_server
 from calib.propagation.bands import nominal_band_mhz
@@ -67,10 +66,9 @@ def predict(
         )
     outdoor = pd.concat(parts)
     usable = rows.loc[outdoor.index]
-    table = _with_penetration(parameters, usable, outdoor).reindex(rows.index).set_axis(points.index)
-    notes = _notes(parameters, table) + penetration_notes(
-        parameters, usable.placement.unique(), outdoor.freq_mhz.median()
-    )
+    losses = penetration_at(parameters, usable, freq_mhz=outdoor.freq_mhz.median())
+    table = _with_penetration(outdoor, losses).reindex(rows.index).set_axis(points.index)
+    notes = _notes(parameters, table) + losses.notes
     notes += _missing_surroundings(parameters, outdoor, surroundings)
     if surroundings is not None:
         lat, lon, mast_lat, mast_lon = (outdoor[name].to_numpy() for name in ("lat", "lon", "mast_lat", "mast_lon"))
@@ -123,19 +121,16 @@ def _best_servers(
     return best
 
 
-def _with_penetration(parameters: ParameterSet, rows: pd.DataFrame, outdoor: pd.DataFrame) -> pd.DataFrame:
-    extra = {name: np.full(len(rows), np.nan) for name in (*_BAND, *_WITHIN)}
-    loss_db, steps = outdoor.coupling_loss_db.to_numpy(), (outdoor.sigma_db / _SIGMA_STEP_DB).round().to_numpy()
-    for (placement, building_type), group in rows.groupby(["placement", rows.building_type.fillna("")]).indices.items():
-        penetration = penetration_for(parameters, placement, building_type)
-        error_db = _median_error_db(parameters, placement, building_type)
-        for step, positions in pd.Series(group).groupby(steps[group]):
-            at = positions.to_numpy()
-            spread = penetration.plus_normal(float(np.hypot(step * _SIGMA_STEP_DB, error_db)))
-            for name, probability in _BAND.items():
-                extra[name][at] = spread.quantile_db(probability)
-            for name, mcl_db in _WITHIN.items():
-                extra[name][at] = spread.cdf(mcl_db - loss_db[at])
+def _with_penetration(outdoor: pd.DataFrame, losses: PointLosses) -> pd.DataFrame:
+    extra = {name: np.full(len(outdoor), np.nan) for name in (*_BAND, *_WITHIN)}
+    loss_db = outdoor.coupling_loss_db.to_numpy() + losses.shift_db
+    sigma_db = np.sqrt(outdoor.sigma_db.to_numpy() ** 2 + losses.sigma_db**2 + losses.error_db**2)
+    for (group, step), at in outdoor.groupby([losses.group, np.rint(sigma_db / _SIGMA_STEP_DB)]).indices.items():
+        spread = losses.distributions[group].plus_normal(step * _SIGMA_STEP_DB)
+        for name, probability in _BAND.items():
+            extra[name][at] = losses.shift_db[at] + spread.quantile_db(probability)
+        for name, mcl_db in _WITHIN.items():
+            extra[name][at] = spread.cdf(mcl_db - loss_db[at])
     levels = {
         "pred_rsrp_dbm": outdoor.rsrp_dbm - extra["median_db"],
         "pred_rsrp_p05_dbm": outdoor.rsrp_dbm - extra["worst_db"],
@@ -146,11 +141,6 @@ def _with_penetration(parameters: ParameterSet, rows: pd.DataFrame, outdoor: pd.
     shares = {name: extra[name].round(3) for name in _WITHIN}
     flags = {"extrapolated": outdoor.extrapolated.astype("boolean"), "pred_cell_id": outdoor.cell_id}
     return pd.DataFrame(levels).round(2).assign(**shares, **flags)
-
-
-def _median_error_db(parameters: ParameterSet, placement: Placement, building_type: str) -> float:
-    fit = measured_penetration(parameters, placement, building_type)
-    return half_width(fit.median_db) / Z_95 if fit else 0.0
 
 
 def _notes(parameters: ParameterSet, table: pd.DataFrame) -> list[Finding]:

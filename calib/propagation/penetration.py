@@ -14,15 +14,20 @@ from calib.propagation.distribution import NORMAL_SCORES, PROBABILITIES, Distrib
 ReferenceName = Literal["tr45820-1", "tr45820-2", "p2109-traditional", "p2109-efficient", "tr38901-low", "tr38901-high"]
 DEFAULT_REFERENCE: ReferenceName = "tr45820-1"
 
+# TR 45.820: the least loss of an outer wall, the gain for each floor above the ground, and the floors that it covers.
+LIGHTEST_WALL_DB, FLOOR_GAIN_DB, FLOORS = 4.0, 1.5, 5
+
 _DRAWS = 200_000
-_OUTER_WALL_DB = np.array([4.0, 11.0, 19.0, 23.0])
+_OUTER_WALL_DB = np.array([LIGHTEST_WALL_DB, 11.0, 19.0, 23.0])
 # r, s, t, u, v, w, x, y, z of Recommendation ITU-R P.2109, table 1.
 _P2109_TRADITIONAL = (12.64, 3.72, 0.96, 9.6, 2.0, 9.1, -3.0, 4.5, -2.0)
 _P2109_EFFICIENT = (28.19, -3.00, 8.48, 13.5, 3.8, 27.8, -2.9, 9.4, -2.1)
 
 
 @cache
-def tr45820(scenario: Literal[1, 2], *, floor_gain_db: float = 1.5, equal_walls: bool = False) -> Distribution:
+def tr45820(
+    scenario: Literal[1, 2], *, floor_gain_db: float = FLOOR_GAIN_DB, equal_walls: bool = False
+) -> Distribution:
     """3GPP TR 45.820, annex D: the outer wall, plus the greater of inner walls and depth, less a gain for each floor.
 
     The inner walls of a building are all alike in scenario 2, or with `equal_walls`.
@@ -35,7 +40,7 @@ def tr45820(scenario: Literal[1, 2], *, floor_gain_db: float = 1.5, equal_walls:
     inner_db = (wall_db * (np.arange(3)[:, None] < walls)).sum(axis=0)
     depth_db = 0.6 * rng.uniform(0, 15, _DRAWS)
     return Distribution.of_sample(
-        outer_db + np.maximum(inner_db, depth_db) - floor_gain_db * rng.integers(5, size=_DRAWS)
+        outer_db + np.maximum(inner_db, depth_db) - floor_gain_db * rng.integers(FLOORS, size=_DRAWS)
     )
 
 

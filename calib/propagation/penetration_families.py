@@ -1,4 +1,4 @@
-"""The families of distributions that measured penetration loss is fitted with."""
+"""The families in which a distribution of penetration loss is stored. A fit gives a mixture; older sets hold any."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -59,7 +59,7 @@ def _modelled(spots: pd.DataFrame, parameters: ParameterSet, surroundings: Surro
         cells = without_das(sites[site_band_mhz == band_mhz])
         # A device indoors has chosen its cell. Where the model does not hold the gain of that choice, leaving it out
         # would take it off the penetration loss, and a coverage plan would then count it twice.
-        chosen = rows[rows.lat.notna() & (predicted.coupling_loss_db.isna() | (not band.data.best_server))]
+        chosen = rows[rows.lat.notna() & (predicted.coupling_loss_db.isna() | (not band.holds_selection_gain))]
         if len(chosen) and len(cells):
             result.loc[chosen.index] = _best_server(chosen, parameters, cells, surroundings)
     return result

@@ -9,12 +9,18 @@ from calib.core.findings import Finding, finding
 from calib.core.placement import MCL_CLASSES_DB
 from calib.fitting.indoor.baseline import with_penetration_loss
 from calib.fitting.indoor.grades import SPOT_COLUMNS, class_counts, graded
-from calib.fitting.indoor.groups import fit_groups
+from calib.fitting.indoor.groups import describe_groups
+from calib.fitting.indoor.model import FittedModel
 from calib.fitting.indoor.noise import fit_noise
-from calib.fitting.indoor.regression import regress
+from calib.fitting.indoor.plausibility import (
+    is_stronger_inside,
+    near_zero_findings,
+    order_findings,
+    stronger_inside_findings,
+)
 from calib.fitting.indoor.spots import survey_buildings
 from calib.geodata.surroundings import Surroundings
-from calib.parameters.schema.indoor import Indoor, Penetration
+from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
 from calib.settings.campaign import Settings
@@ -53,17 +59,21 @@ def fit_indoor(
         npi=noise,
     )
     compared = spots[spots.baseline.notna()]
-    if len(compared):
-        line = curves.band_for(parameters.outdoor, freq_mhz).uncertainty
-        fits, resamples = fit_groups(compared, freq_mhz, line.level_db if line else 0.0)
+    stronger = is_stronger_inside(compared)
+    notes += near_zero_findings(compared, freq_mhz) + stronger_inside_findings(compared[stronger])
+    if not stronger.all():
+        model, line = FittedModel(compared[~stronger]), curves.band_for(parameters.outdoor, freq_mhz).uncertainty
+        fits, resamples = describe_groups(model, freq_mhz, line.level_db if line else 0.0)
         indoor = indoor.model_copy(
-            update={"penetration": fits, "resamples": resamples, "regression": regress(compared)}
+            update={
+                "penetration": fits,
+                "resamples": resamples,
+                "regression": model.regression(),
+                "model": model.stored(),
+            }
         )
-    return IndoorFit(
-        indoor,
-        spots[SPOT_COLUMNS],
-        notes + _spot_notes(spots) + _receiver_notes(spots) + _fit_notes(indoor.penetration),
-    )
+    notes += _spot_notes(spots) + _receiver_notes(spots) + _fit_notes(indoor) + order_findings(indoor)
+    return IndoorFit(indoor, spots[SPOT_COLUMNS], notes)
 
 
 def _spot_notes(spots: pd.DataFrame) -> list[Finding]:
@@ -86,15 +96,11 @@ def _receiver_notes(spots: pd.DataFrame) -> list[Finding]:
     return [finding("indoor_receiver_short", lost=int(spots.lost.sum()), limit=limit_db)]
 
 
-def _fit_notes(fits: list[Penetration]) -> list[Finding]:
-    placements = [fit for fit in fits if fit.building_type is None]
-    notes = [
+def _fit_notes(indoor: Indoor) -> list[Finding]:
+    return [
         finding(
             "penetration_beyond_receiver", placement=fit.placement, measurable=fit.measurable_db, p90=fit.p90_db.value
         )
-        for fit in placements
-        if fit.p90_db.beyond_receiver
-    ]
-    return notes + [
-        finding("penetration_negative", placement=fit.placement) for fit in placements if fit.median_db.value < 0
+        for fit in indoor.penetration
+        if fit.building_type is None and fit.p90_db.beyond_receiver
     ]

@@ -7,11 +7,11 @@ from calib.core.campaign import Campaign
 from calib.core.findings import Finding, finding
 from calib.geodata.cells import das_ids
 from calib.prediction.links import carrier_mhz
+from calib.prediction.penetration import SAME_BUILDING_M
 from calib.propagation.geometry import distance_and_bearing
 
 OF_BUILDING = ["building_type", "lat", "lon", "distance_m", "clutter", "ground_m"]
 _SQUARE_DEG = 0.0005  # about 50 m
-_NAMESAKE_M = 500.0
 
 
 def building_rows(campaign: Campaign, min_distance_m: float) -> tuple[pd.DataFrame, list[Finding]]:
@@ -44,8 +44,7 @@ def _building_numbers(rows: pd.DataFrame) -> pd.Series:
     named = rows.building_id.notna()
     by_name = rows[["lat", "lon"]].groupby(rows.building_id.fillna(""))
     here, first = by_name.ffill(), by_name.transform("first")
-    # Every estate has its "Block 1", so a name that turns up again far away is another building.
-    is_far = distance_and_bearing(first.lat, first.lon, here.lat, here.lon)[0] > _NAMESAKE_M
+    is_far = distance_and_bearing(first.lat, first.lon, here.lat, here.lon)[0] > SAME_BUILDING_M
     keys = (rows[["lat", "lon"]] // _SQUARE_DEG).mask(named, here.round(2).where(pd.Series(is_far, rows.index)))
     unplaced = ~named & rows.lat.isna()
     keys = keys.assign(name=rows.building_id, distance=rows.distance_m.where(unplaced), file=rows.file.where(unplaced))

@@ -1,5 +1,6 @@
 """Building penetration loss (BPL) and uplink noise plus interference (NPI)."""
 
+from itertools import chain
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,9 @@ from calib.core.record import Estimate, Record
 from calib.propagation.distribution import Distribution
 from calib.propagation.penetration import ReferenceName
 from calib.propagation.penetration_families import FAMILIES, FamilyName
+
+TYPE_PREFIX = "type:"
+"""Begins the name of the term for a type of building."""
 
 
 class BplDistribution(Record):
@@ -28,7 +32,7 @@ class BplDistribution(Record):
         return self
 
     def distribution(self) -> Distribution:
-        """The law as quantiles."""
+        """As quantiles."""
         return FAMILIES[self.family].distribution(self.parameters)
 
 
@@ -68,25 +72,72 @@ class Penetration(Record):
     measurable_db: float | None = None
     """The loss that the receiver could still have measured at a tenth of the spots; null if no spot was lost."""
     held_out_log_likelihood: dict[FamilyName, float] = {}
-    """For each family tried, the mean over buildings that its fit had not seen. Higher is better."""
+    """For each family tried, the mean log-likelihood of a spot in a building that is left out. Higher is better."""
     observed_db: dict[int, float] = {}
     """Kaplan-Meier quantiles of the spots by percent, as far as they reach. They include the outdoor model's error."""
     ks_distance: float
-    """Goodness of fit: the largest gap between the Kaplan-Meier curve and what the law predicts for it."""
+    """Goodness of fit: the largest gap between the Kaplan-Meier curve and what the fit predicts for it."""
     references: list[ReferenceGap] = Field(min_length=1)
     """The nearest comes first."""
 
 
 class Regression(Record):
-    """BPL as a sum of effects, with a random effect for each building."""
+    """The model of BPL as a table to read: effects that add up, and the spread that they leave."""
 
     effects_db: dict[str, Estimate]
     """intercept, deep_indoor, basement, per_floor, per_basement_level, per_wall, per_depth_m and type:NAME, as far as
-    the sheets tell them apart."""
+    they vary in the sheets."""
     baseline_type: str | None = None
     """The type of building that the others are compared with."""
     building_sigma_db: float
     spot_sigma_db: float
+
+
+class PlacementModel(Record):
+    """The part of the model of BPL that belongs to one placement. Lists run over the model's terms."""
+
+    law: BplDistribution
+    """The loss in a building that was not measured, with every term at its mean."""
+    term_means: list[float]
+    term_covariance: list[list[float]]
+    """How the terms vary among the measured spots. A term that does not vary here has no effect here."""
+    ranges: dict[str, tuple[float, float]]
+    """The least and the greatest value that was recorded, by term."""
+
+
+class MeasuredBuilding(Record):
+    """The BPL of a random spot in a building of the campaign, with every term but its type at the placement's mean."""
+
+    building_id: str
+    position: tuple[float, float] | None
+    """Latitude and longitude."""
+    loss_db: dict[Placement, float]
+    sigma_db: dict[Placement, float]
+    """The scatter of its spots and the error of `loss_db` together."""
+
+
+class BplModel(Record):
+    """The model of BPL as predictions use it."""
+
+    terms: list[str]
+    """Named as in `Regression.effects_db`."""
+    effects_db: list[float]
+    effects_covariance: list[list[float]]
+    placements: dict[Placement, PlacementModel]
+    buildings: list[MeasuredBuilding]
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        parts = self.placements.values()
+        matrices = [self.effects_covariance, *(part.term_covariance for part in parts)]
+        lists = [self.effects_db, *(part.term_means for part in parts), *matrices, *chain(*matrices)]
+        if any(len(values) != len(self.terms) for values in lists):
+            raise ValueError("every list needs one value for each term")
+        if any(not item.loss_db.keys() == item.sigma_db.keys() == self.placements.keys() for item in self.buildings):
+            raise ValueError("every building needs its loss for each placement")
+        if len({item.building_id for item in self.buildings}) < len(self.buildings):
+            raise ValueError("a building is listed twice")
+        return self
 
 
 class CellNoise(Record):
@@ -122,9 +173,11 @@ class Indoor(Record):
     """The readings stop at a floor and no lost spot is listed, so the worst spots seem to be missing."""
     penetration: list[Penetration] = []
     regression: Regression | None = None
+    model: BplModel | None = None
+    """Null in a set of format version 1, whose predictions use `penetration` alone."""
     npi: Noise | None = None
     resamples: dict[Placement, list[BplDistribution]] = {}
-    """Each placement's law, fitted again with the buildings resampled. Entries at one position share their resample."""
+    """Equally likely versions of each placement's distribution. Entries at one position belong to the same draw."""
 
     @model_validator(mode="after")
     def _has_resamples(self) -> Self:

@@ -38,17 +38,25 @@ def test_lost_spots_do_not_bias_a_shape_that_no_family_has(fit_sheet, truth):
     assert fit.median_db.value == pytest.approx(truth.median(), abs=1)
     assert fit.p90_db.value == pytest.approx(truth.ppf(0.9), abs=2)
     assert survivors.p90_db.value < truth.ppf(0.9) - 2
-    assert fit.ks_distance < 0.06
+    assert fit.ks_distance < 1.36 / np.sqrt(300)  # the 5% point of the test, for as many buildings
 
 
-def test_two_kinds_of_building_choose_the_mixture_and_each_kind_gets_its_own_law(fit_sheet):
+def test_two_types_of_building_give_two_peaks_and_each_type_its_own_distribution(fit_sheet):
     kind = np.array(["brick", "steel"] * 25)
     loss_db = np.random.default_rng(2).normal(np.where(kind == "brick", 12, 38)[:, None], 3, (50, 2))
     indoor = fit_sheet(sheet(loss_db, building_type=kind))[0].indoor
-    assert indoor.group("basement").law.family == "mixture"
+    assert indoor.group("basement").law.distribution().cdf([12, 20, 30, 38]) == pytest.approx(
+        [0.25, 0.5, 0.5, 0.75], abs=0.07
+    )
     assert indoor.group("basement", "brick").median_db.value == pytest.approx(12, abs=1.2)
     assert indoor.group("basement", "steel").median_db.value == pytest.approx(38, abs=1.2)
     assert indoor.group("basement", "timber") == indoor.group("basement")
+
+
+def test_two_peaks_are_found_where_no_type_was_recorded(fit_sheet):
+    loss_db = np.random.default_rng(2).normal(np.repeat([12, 38], [40, 20])[:, None], 3, (60, 2))
+    fitted = fit_sheet(sheet(loss_db))[0].indoor.group("basement").law.distribution()
+    assert fitted.cdf([12, 22, 28, 38]) == pytest.approx([1 / 3, 2 / 3, 2 / 3, 5 / 6], abs=0.06)
 
 
 def test_more_spots_in_the_same_buildings_do_not_narrow_the_interval(fit_sheet):

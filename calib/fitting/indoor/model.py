@@ -1,0 +1,139 @@
+"""The model of penetration loss fitted to a table of spots: its terms, and what a parameter set keeps of it."""
+
+import numpy as np
+import pandas as pd
+
+from calib.core.placement import INDOOR_PLACEMENTS, Placement
+from calib.core.record import Estimate
+from calib.fitting.indoor.mixtures import best_estimate, two_parts
+from calib.fitting.indoor.sampler import SIDES, Spots, sample_posterior
+from calib.parameters.schema.indoor import TYPE_PREFIX, BplModel, MeasuredBuilding, PlacementModel, Regression
+from calib.prediction.penetration import term_values
+from calib.propagation.arrays import Floats, floats
+
+# Weak priors. A placement's mean is centred on TR 45.820's median. The terms are centred on zero, with about twice
+# the size that TR 45.820 gives them; a basement level is taken as two walls.
+_MEAN_DB, _MEAN_SD_DB, _TYPE_SD_DB = 20.0, 20.0, 12.0
+_TERM_SD_DB = {"per_basement_level": 28.0, "per_floor": 3.0, "per_wall": 14.0, "per_depth_m": 1.2}
+_LEAST_BUILDINGS_OF_TERM, _LEAST_BUILDINGS_OF_TYPE = 3, 5
+_TYPICAL_SPOTS = (np.arange(200) + 0.5) / 200
+
+
+def spot_weights(spots: pd.DataFrame) -> Floats:
+    """Each building counts once for each of its placements, however many spots it has there."""
+    return floats(1 / spots.groupby(["placement", "building"]).building.transform("size"))
+
+
+class FittedModel:
+    """The posterior, given spots with their descriptions and `building`, `bpl_db`, `lost` and `outdoor_sigma_db`."""
+
+    def __init__(self, spots: pd.DataFrame) -> None:
+        self.spots = spots.reset_index(drop=True)
+        self.placements: list[Placement] = [name for name in INDOOR_PLACEMENTS if (spots.placement == name).any()]
+        sizes = spots.drop_duplicates("building").building_type.value_counts()
+        self.types = list(sizes.index[(sizes >= _LEAST_BUILDINGS_OF_TYPE) & (sizes < spots.building.nunique())])
+        """The types of building that have a term, the commonest first."""
+        self._placement = self.spots.placement.map(self.placements.index).to_numpy(int)
+        self._weight = spot_weights(self.spots)
+        self._values = term_values(self.spots, self.types).fillna({TYPE_PREFIX + name: 0 for name in self.types})
+        # Terms are measured from their mean in the placement, so a blank stands at that mean.
+        sums = self._values.mul(self._weight, axis=0).groupby(self._placement).sum()
+        self._means = sums / self._values.notna().mul(self._weight, axis=0).groupby(self._placement).sum()
+        centred = (self._values - self._means.to_numpy()[self._placement]).fillna(0)
+        varies = self._values > self._values.groupby(self._placement).transform("min")
+        self._centred = centred.loc[:, varies.groupby(self.spots.building).any().sum() >= _LEAST_BUILDINGS_OF_TERM]
+        count, names = len(self.placements), list(self._centred)
+        self._posterior = sample_posterior(
+            Spots(
+                loss_db=floats(spots.bpl_db),
+                lost=spots.lost.to_numpy(),
+                placement=self._placement,
+                building=np.unique(spots.building, return_inverse=True)[1],
+                baseline_sigma_db=floats(spots.outdoor_sigma_db),
+                terms=np.column_stack([np.eye(count)[self._placement], self._centred]),
+            ),
+            floats([_MEAN_DB] * count + [0] * len(names)),
+            floats([_MEAN_SD_DB] * count + [_TERM_SD_DB.get(name, _TYPE_SD_DB) for name in names]),
+        )
+        self._mean_db, self._effects_db = np.hsplit(self._posterior.coefficients, [count])
+
+    def mixtures(self, spots: pd.DataFrame) -> Floats:
+        """For each draw, the loss at a random spot of a new building that is described like these, of one placement."""
+        terms, weight = self._centred.to_numpy()[spots.index], self._weight[spots.index]
+        order = np.argsort(terms @ self._effects_db.mean(axis=0), kind="stable")
+        typical = order[np.searchsorted(np.cumsum(weight[order]) / weight.sum(), _TYPICAL_SPOTS)]
+        return self._mixtures(self._placement[spots.index[0]], self._effects_db @ terms[typical].T)
+
+    def _mixtures(self, placement: int, terms_db: Floats) -> Floats:
+        draws = self._posterior
+        class_db = self._mean_db[:, [placement]] + draws.gap_db[:, [placement]] * SIDES
+        variance = (draws.building_variance + draws.spot_variance)[..., [placement]]
+        return two_parts(class_db[..., None] + terms_db[:, None], variance, draws.class_share[..., None])
+
+    def stored(self) -> BplModel:
+        """What predictions at described points need."""
+        deviation_db = self._effects_db - self._effects_db.mean(axis=0)
+        return BplModel(
+            terms=list(self._centred),
+            effects_db=self._effects_db.mean(axis=0).round(4).tolist(),
+            effects_covariance=(deviation_db.T @ deviation_db / len(deviation_db)).round(6).tolist(),
+            placements={name: self._placement_model(number) for number, name in enumerate(self.placements)},
+            buildings=self._buildings(),
+        )
+
+    def _placement_model(self, placement: int) -> PlacementModel:
+        rows = self._placement == placement
+        terms, weight = self._centred.to_numpy()[rows], self._weight[rows]
+        recorded = self._values.loc[rows, list(_TERM_SD_DB)].dropna(axis=1, how="all")
+        return PlacementModel(
+            law=best_estimate(self._mixtures(placement, np.zeros((1, 1)))),
+            term_means=self._means.loc[placement, self._centred.columns].fillna(0).round(4).tolist(),
+            term_covariance=((terms.T * weight) @ terms / weight.sum()).round(6).tolist(),
+            ranges={name: (values.min(), values.max()) for name, values in recorded.items()},
+        )
+
+    def _buildings(self) -> list[MeasuredBuilding]:
+        """Those that a name identifies."""
+        draws, buildings = self._posterior, self.spots.groupby("building").first().reset_index()
+        is_type = self._centred.columns.str.startswith(TYPE_PREFIX)
+        types = self._values.groupby(self.spots.building).first()[self._centred.columns[is_type]]
+        offsets = types.to_numpy()[:, None] - self._means[types.columns].to_numpy()
+        loss_db = draws.building_db + self._mean_db[:, None] + np.inner(self._effects_db[:, is_type], offsets)
+        scatter = np.take_along_axis(draws.spot_variance, draws.building_class.astype(int)[..., None], axis=1)
+        mean_db, sigma_db = loss_db.mean(axis=0), np.sqrt(loss_db.var(axis=0) + np.median(scatter, axis=0))
+        named = buildings.dropna(subset="building_id").drop_duplicates("building_id", keep=False)
+        return [
+            MeasuredBuilding(
+                building_id=row.building_id,
+                position=None if pd.isna(row.lat + row.lon) else (row.lat, row.lon),
+                loss_db=dict(zip(self.placements, mean_db[row.Index].round(2), strict=True)),
+                sigma_db=dict(zip(self.placements, sigma_db[row.Index].round(2), strict=True)),
+            )
+            for row in named.itertuples()
+        ]
+
+    def regression(self) -> Regression:
+        """The effects, measured from the ground floor of the shallowest placement in the commonest type of building."""
+        draws, effects_db = self._posterior, pd.DataFrame(self._effects_db, columns=self._centred.columns)
+        means = self._means[effects_db.columns].fillna(0)
+        at_zero_db = (
+            pd.DataFrame(self._mean_db + (draws.class_share @ SIDES)[:, None] * draws.gap_db) - effects_db @ means.T
+        )
+        contrasts_db = at_zero_db.sub(at_zero_db[0], axis=0).set_axis(self.placements, axis=1).iloc[:, 1:]
+        types = [name for name in effects_db if name.startswith(TYPE_PREFIX)]
+        baseline_db = effects_db.pop(types[0]) if types else 0
+        effects_db[types[1:]] = effects_db[types[1:]].sub(baseline_db, axis=0)
+        table = pd.concat([(at_zero_db[0] + baseline_db).rename("intercept"), contrasts_db, effects_db], axis=1)
+        summary = table.quantile([0.5, 0.025, 0.975]).round(2).set_axis(["value", "low", "high"])
+        between = draws.class_share.prod(axis=1, keepdims=True) * draws.gap_db**2
+        share = draws.class_share[..., None]
+        building, spot = (
+            between + (share * draws.building_variance).sum(axis=1),
+            (share * draws.spot_variance).sum(axis=1),
+        )
+        return Regression(
+            effects_db={name: Estimate(**values) for name, values in summary.to_dict().items()},
+            baseline_type=types[0].removeprefix(TYPE_PREFIX) if types[1:] else None,
+            building_sigma_db=np.sqrt(np.median(building, axis=0).mean()).round(2),
+            spot_sigma_db=np.sqrt(np.median(spot, axis=0).mean()).round(2),
+        )
