@@ -56,6 +56,7 @@ SITE_COLUMNS = {
     "rs_power_dbm": "float64",
     "area_type": "str",
     "indoor": "boolean",  # a DAS cell; NA where the table does not say
+    "built": "boolean",  # on air already, and not only planned; NA where the table does not say
 }
 # MR without a position, reduced to a histogram for each cell. Distances are NaN where timing advance is unusable.
 MR_COUNT_COLUMNS = {

@@ -2,10 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from io import IOBase
 from pathlib import Path
+from typing import cast
+
+import pandas as pd
 
 from calib.core.campaign import Campaign
 from calib.core.columns import MR_COUNT_COLUMNS
@@ -22,32 +26,56 @@ from calib.ingest.batch.summary import refuse_if_empty, to_campaign
 from calib.ingest.batch.tasks import open_input, split_into_tasks
 from calib.ingest.batch.totals import SiteTableFound, Totals
 from calib.ingest.batch.workers import run_tasks
+from calib.ingest.formats.table import read_sheets
+from calib.ingest.frames import TableSource, path_or_sheet, sheet_fingerprint
 from calib.ingest.matching import match_cells, match_ids
 from calib.ingest.omissions import omissions
 from calib.ingest.sites import SiteTable, read_site_files, read_sites
+from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.track import place_on_track
-from calib.settings.campaign import Inputs, Settings
+from calib.settings.campaign import Settings
+
+Logs = TableSource | Iterable[TableSource]
 
 
 def read_campaign(
-    inputs: Inputs = (), sites: str | Path | None = None, settings: Settings | None = None, progress: Progress = silent
+    inputs: Logs = (), sites: TableSource | None = None, settings: Settings | None = None, progress: Progress = silent
 ) -> Campaign:
     """Read logs of any format and match them to the site table. Both default to those that the settings name.
 
+    A log or the site table may be a DataFrame, with any headers that a file may have.
     A file that cannot be read is listed in the ledger and warned of. CalibError is raised if nothing is usable, or if
     a file that was named itself is whole but cannot be used as it is.
     """
-    settings = (settings or Settings()).with_files(inputs, sites)
-    return read_listing(list_inputs(settings), settings, progress)
+    return read_listing(*list_campaign(inputs, sites, settings), progress)
+
+
+def list_campaign(inputs: Logs, sites: TableSource | None, settings: Settings | None) -> tuple[Listing, Settings]:
+    """The files and DataFrames to read, and the settings with those files in place of any that they named."""
+    is_one = isinstance(inputs, str | bytes | Mapping | IOBase | pd.DataFrame) or not isinstance(inputs, Iterable)
+    given = [inputs] if is_one else list(cast("Iterable[object]", inputs))
+    logs = [path_or_sheet(log, f"log {number}" if given[1:] else "log") for number, log in enumerate(given, 1)]
+    paths, frames = [log for log in logs if isinstance(log, Path)], [log for log in logs if isinstance(log, Sheet)]
+    settings = settings or Settings()
+    settings = settings.model_copy(update={"inputs": tuple(paths)}) if frames else settings.with_files(paths, None)
+    if sites is not None:
+        table = path_or_sheet(sites, "site table")
+        settings = settings.model_copy(update={"sites": table if isinstance(table, Path) else None})
+    site_frame = sites if isinstance(sites, pd.DataFrame) else None
+    return replace(list_inputs(settings), frames=frames, site_frame=site_frame), settings
 
 
 def read_listing(listing: Listing, settings: Settings, progress: Progress) -> Campaign:
-    """Read the files that `list_inputs` found."""
+    """Read the files and DataFrames of a listing."""
     # The site table comes first, so that its faults do not wait for a long import.
-    given = read_sites(settings.sites, settings) if settings.sites else None
+    sites = settings.sites if listing.site_frame is None else listing.site_frame
+    given = None if sites is None else read_sites(sites, settings)
     checkpoint = Checkpoint(listing.files, settings)
     totals = _read_files(listing.files, checkpoint, settings, progress)
+    for sheet in listing.frames:
+        totals.add_reading(read_sheets([sheet], settings))
     campaign = to_campaign(totals, listing)
+    campaign.inputs += map(sheet_fingerprint, listing.frames)
     if site_table := _choose_site_table(given, totals.state.site_tables, listing.files, settings):
         campaign.sites = site_table.sites
         campaign.notes += site_table.notes
@@ -59,7 +87,7 @@ def read_listing(listing: Listing, settings: Settings, progress: Progress) -> Ca
         placed, track_notes = place_on_track(campaign.samples, totals.tables()["track"], settings)
         campaign.samples, match_notes = match_cells(placed, campaign.sites, campaign.ledger)
         campaign.notes += track_notes + match_notes
-    refuse_if_empty(campaign, some([str(path) for path in settings.inputs]))
+    refuse_if_empty(campaign, some([*map(str, settings.inputs), *(sheet.name for sheet in listing.frames)]))
     checkpoint.remove()  # only now, so that a wrong site table does not cost the reading
     notes = campaign.notes + omissions(campaign.ledger.files, campaign.samples) + _idle_flags(campaign, settings)
     campaign.notes = list({item.text: item for item in notes}.values())

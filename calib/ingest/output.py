@@ -20,6 +20,8 @@ from calib.settings.campaign import Settings
 from calib.settings.radio import RadioSettings
 
 COUNTS_SUFFIX = ".mr.csv"
+_MARKS = {"simulated_data": "simulated", "table_rssi": "level_is_rssi"}
+"""Findings that must be raised again when the table is read back, and the column that carries each."""
 
 
 class ImportSummary(Record):
@@ -83,9 +85,10 @@ def _write(campaign: Campaign, out: Path) -> ImportSummary:
         notes=campaign.notes,
         inputs=campaign.inputs,
     )
-    simulated = any(item.code == "simulated_data" for item in campaign.notes)
+    codes = {item.code for item in campaign.notes}
+    marks = {column: True for code, column in _MARKS.items() if code in codes}
     with staged_folder(out.parent, stale=[counts_path.name] if ledger_path.exists() else []) as stage:
         for name, table in tables.items():
-            write_table(table.assign(simulated=True) if simulated else table, stage / name)
+            write_table(table.assign(**marks), stage / name)
         (stage / ledger_path.name).write_text(json.dumps(summary.model_dump(mode="json"), indent=1) + "\n", "ascii")
     return summary

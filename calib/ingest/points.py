@@ -1,15 +1,14 @@
 """The points at which a prediction is asked for."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.files import anonymous
 from calib.core.findings import Finding, finding
+from calib.ingest.frames import TableSource, path_or_sheet
 from calib.ingest.matching import find_cells
 from calib.ingest.omissions import omissions
 from calib.ingest.tabular.clues import POINT_CLUES
@@ -32,23 +31,24 @@ _SAFE_NUMBER = r"^(?:-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)?$"
 
 @dataclass(frozen=True)
 class Points:
-    """Two tables with a row for each row of the file, in its order."""
+    """Tables with a row for each row of the file, in its order."""
 
     written: pd.DataFrame
     """The file's own columns, but for those that identify a subscriber or a device."""
     standard: pd.DataFrame
     """`SAMPLE_COLUMNS`."""
     notes: list[Finding]
+    has_placement: pd.Series
+    """Whether a row states or implies its placement. The others are `outdoor` in `standard`."""
 
 
-def read_points(path: Path, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
-    """Read a table of positions or distances. Cells that `sites` has get the id that they have there."""
-    sheets = load_sheets(file_content(path), anonymous(path.name), log_vocabulary(settings.tables), settings.tables)
-    return read_point_sheets(sheets, settings, sites)
-
-
-def read_point_sheets(sheets: Sequence[Sheet], settings: Settings, sites: pd.DataFrame | None = None) -> Points:
-    """Read points from the sheets of a file, or from a DataFrame."""
+def read_points(points: TableSource, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
+    """Read a file or DataFrame of positions or distances. Cells that `sites` has get the id that they have there."""
+    source, vocabulary = path_or_sheet(points, "list of points"), log_vocabulary(settings.tables)
+    if isinstance(source, Sheet):
+        sheets = [source]
+    else:
+        sheets = load_sheets(file_content(source), anonymous(source.name), vocabulary, settings.tables)
     tables = [open_log(sheet, settings.tables, POINT_CLUES) for sheet in sheets]
     usable = [table for table in tables if table.has(*POSITION_FIELDS, "distance_m")]
     if not usable:
@@ -60,7 +60,8 @@ def read_point_sheets(sheets: Sequence[Sheet], settings: Settings, sites: pd.Dat
         if table.sheet.malformed:
             cause = "the row has too many or too few fields, as from an unquoted decimal comma. Mend or delete it."
             raise table.fault(cause, table.sheet.malformed[0])
-    standard = pd.concat([conform(_places(table), SAMPLE_COLUMNS) for table in usable], ignore_index=True)
+    places = pd.concat(map(_places, usable), ignore_index=True)
+    standard = conform(places, SAMPLE_COLUMNS)
     if standard.empty:
         raise usable[0].fault("there is a header but no rows. Add the points.")
     if sites is not None and len(sites):
@@ -71,7 +72,7 @@ def read_point_sheets(sheets: Sequence[Sheet], settings: Settings, sites: pd.Dat
     if personal:
         notes.append(finding("points_identifiers", headers=", ".join(personal)))
     ids = {table.headers[at] for table in usable for at, field in table.read.items() if field in CELL_NAMES}
-    return Points(written.drop(columns=personal).apply(_typed, ids=ids), standard, notes)
+    return Points(written.drop(columns=personal).apply(_typed, ids=ids), standard, notes, places.placement.notna())
 
 
 def _places(table: Table) -> pd.DataFrame:

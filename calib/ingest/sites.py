@@ -12,10 +12,12 @@ from calib.core.files import InputFile, anonymous, fingerprint
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
 from calib.geodata.vector import sidecars
+from calib.ingest.frames import TableSource, path_or_sheet, sheet_fingerprint
 from calib.ingest.omissions import omissions
 from calib.ingest.tabular.cells import read_cells, some_cells, that_apply
 from calib.ingest.tabular.dialects import ATOLL
-from calib.ingest.tabular.headers import site_vocabulary
+from calib.ingest.tabular.headers import log_vocabulary, site_vocabulary
+from calib.ingest.tabular.identity import CELL_NAMES, SITE_NAMES
 from calib.ingest.tabular.linked import Roles
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.positions import POSITION_FIELDS
@@ -24,7 +26,7 @@ from calib.ingest.tabular.screening import OTHER_TECHNOLOGY, other_technologies,
 from calib.ingest.tabular.sectors import with_a_row_per_sector
 from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.tabular.site_checks import check_cells
-from calib.ingest.tabular.table import Table, close_tables
+from calib.ingest.tabular.table import Table, close_tables, shown
 from calib.propagation.geometry import distance_and_bearing
 from calib.settings.campaign import Settings
 
@@ -41,9 +43,12 @@ class SiteTable:
     inputs: list[InputFile] = field(default_factory=list)
 
 
-def read_sites(path: str | Path, settings: Settings | None = None) -> SiteTable:
-    """Read a site table, or a folder of tables that make one up."""
-    files = site_files(Path(path))
+def read_sites(path: TableSource, settings: Settings | None = None) -> SiteTable:
+    """Read a site table: a file, a folder of tables that make one up, or a DataFrame with a file's headers."""
+    source = path_or_sheet(path, "site table")
+    if isinstance(source, Sheet):
+        return replace(_read_sheets([source], settings or Settings()), inputs=[sheet_fingerprint(source)])
+    files = site_files(source)
     parts = {part for names in sidecars(file.name for file in files).values() for part in names}
     contents = [(anonymous(file.name), file_content(file)) for file in files if file.name not in parts]
     table = read_site_files(contents, settings or Settings())
@@ -64,11 +69,10 @@ def read_site_files(files: Sequence[tuple[str, bytes]], settings: Settings) -> S
     """Read a site table from the name and content of each of its files."""
     vocabulary = site_vocabulary(settings.tables)
     sheets = [sheet for name, raw in files for sheet in load_sheets(raw, name, vocabulary, settings.tables)]
-    return read_site_sheets(sheets, settings)
+    return _read_sheets(sheets, settings)
 
 
-def read_site_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
-    """Read a site table from the sheets of files, layers of a GIS file, or DataFrames."""
+def _read_sheets(sheets: Sequence[Sheet], settings: Settings) -> SiteTable:
     vocabulary = site_vocabulary(settings.tables)
     tables = [open_site_table(with_a_row_per_sector(sheet, vocabulary), settings.tables) for sheet in sheets]
     roles = Roles.of(tables)
@@ -104,7 +108,21 @@ def _no_cells(table: Table) -> CalibError:
     return table.fault(f"no row gives a cell with an id and a position ({reasons or 'no rows'}). Mend the table.")
 
 
+def _refuse_a_log(table: Table) -> None:
+    """A site table may quote a level too, but it does not name each cell again and again."""
+    levels = [
+        column for column in log_vocabulary(table.settings).understand(table.headers) if column.field == "rsrp_dbm"
+    ]
+    ids = [table.column(field).position for field in (*CELL_NAMES, *SITE_NAMES) if table.has(field)]
+    if levels and not table.has("azimuth_deg", "height_m") and table.cells.duplicated(ids).mean() > 0.5:
+        header = shown(table.headers[levels[0].position])
+        raise table.fault(
+            f"this is a log of {header}, not a site table. Give --sites the table with a row for each cell."
+        )
+
+
 def _usable_cells(table: Table, roles: Roles) -> pd.DataFrame:
+    _refuse_a_log(table)
     set_non_data_aside(table, next(filter(table.has, (*POSITION_FIELDS, "site_id", "enodeb_id"))))
     is_other = other_technologies(table)
     if not is_other.all():  # NB-IoT is often added to the masts of a GSM network

@@ -52,6 +52,7 @@ _SITE_COLUMNS = {
     "antenna": "The name of a pattern file given with --antennas.",
     "rs_power_dbm": "NRS or RS power per resource element, not the total power.",
     "indoor": "yes for a cell of an indoor antenna system (DAS).",
+    "built": "yes for a cell that is on air already, which `calib choose-sites` then keeps.",
 }
 
 

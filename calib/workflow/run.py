@@ -10,16 +10,17 @@ from calib.core.progress import Progress, silent
 from calib.core.tables import write_table
 from calib.diagnostics import corrected_sites
 from calib.fitting.calibrate import calibrate
-from calib.ingest.batch.discovery import Listing, list_inputs
-from calib.ingest.campaign import read_listing
+from calib.ingest.batch.discovery import Listing
+from calib.ingest.campaign import Logs, list_campaign, read_listing
+from calib.ingest.frames import TableSource
 from calib.parameters.storage import stale_map
-from calib.settings.campaign import Inputs, Settings
+from calib.settings.campaign import Settings
 from calib.workflow.results import Calibration, Results, save_results
 
 
 def fit(
-    inputs: Inputs = (),
-    sites: str | Path | None = None,
+    inputs: Logs = (),
+    sites: TableSource | None = None,
     out: str | Path | None = None,
     settings: Settings | None = None,
     progress: Progress = silent,
@@ -30,8 +31,7 @@ def fit(
 
     Inputs and sites default to those that the settings name. `command` is recorded as the way to reproduce the result.
     """
-    settings = (settings or Settings()).with_files(inputs, sites)
-    listing = list_inputs(settings)
+    listing, settings = list_campaign(inputs, sites, settings)
     calibration = _calibration(listing, settings, progress, command)
     if out is not None:
         with _staged_results(calibration, Path(out), listing):
@@ -40,8 +40,8 @@ def fit(
 
 
 def run(
-    inputs: Inputs = (),
-    sites: str | Path | None = None,
+    inputs: Logs = (),
+    sites: TableSource | None = None,
     out: str | Path | None = None,
     settings: Settings | None = None,
     progress: Progress = silent,
@@ -54,8 +54,7 @@ def run(
     from calib.report.document import FIGURES_FOLDER, PAGE_NAME, WORKBOOK_NAME, write_report
     from calib.workflow.reporting import gather
 
-    settings = (settings or Settings()).with_files(inputs, sites)
-    listing = list_inputs(settings)
+    listing, settings = list_campaign(inputs, sites, settings)
     if out is not None:  # before the fit, which may take long
         refuse_overwrite([Path(out, PAGE_NAME), Path(out, WORKBOOK_NAME)], listing.paths)
     calibration = _calibration(listing, settings, progress, command)

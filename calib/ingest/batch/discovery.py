@@ -8,10 +8,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import pandas as pd
+
 from calib.core.errors import CalibError
 from calib.core.files import anonymous, recover
 from calib.geodata.vector import sidecars
 from calib.ingest.batch.skipping import earlier_output, is_hidden, is_never_a_log
+from calib.ingest.tabular.sheet import Sheet
 from calib.settings.campaign import Settings
 
 
@@ -39,6 +42,9 @@ class Listing:
     repeated: list[str] = field(default_factory=list)
     other_inputs: list[Path] = field(default_factory=list)
     """The files that the settings name for other uses, such as the site table."""
+    frames: list[Sheet] = field(default_factory=list)
+    """Logs that were given as DataFrames."""
+    site_frame: pd.DataFrame | None = None
 
     @property
     def paths(self) -> list[Path]:

@@ -80,14 +80,15 @@ class Totals:
             elif isinstance(result, CalibError):
                 self._open_account(FileAccount(name=read.name, format=UNREAD, error=str(result)))
             else:
-                self._add_reading(result)
+                self.add_reading(result)
                 if task.fingerprint:
                     state.fingerprints[number] = task.fingerprint
             if read.digest:
                 state.digests.add(read.digest)
         state.next_position = (number, index + 1)
 
-    def _add_reading(self, reading: Reading) -> None:
+    def add_reading(self, reading: Reading) -> None:
+        """Add what was read from one file or DataFrame."""
         names = {account.name: self._enter(account) for account in reading.accounts}
         self.state.notes |= {item.text: item for item in reading.notes}
         if len(reading.mr_counts):

@@ -19,6 +19,10 @@ from calib.ingest.tabular.values import by_value, matches, plain, truth
 _NUMBERS = ("pci", "height_m", "ground_m", "beamwidth_deg", "gain_dbi", "cable_loss_db")
 _DAS = re.compile(r"室分|室内|indoor|\bi?das\b|\bibs\b|in-?building|pico|femto")
 _MACRO = re.compile(r"室外|宏|微|outdoor|macro|micro")
+_BUILT = re.compile(r"built|exist|on.?air|in.?service|^live|^active|operational|已建|开通|在网|现网|在用")
+_NOT_BUILT = re.compile(
+    r"plan|candidate|propos|future|^new|^not?\b|^unbuilt|^to be|off.?air|[未待拟在新]建|[未待]开通|规划|候选|备选"
+)
 _OMNI = re.compile(r"全向|omni")
 _TILT_TOLERANCE_DEG = 0.51
 _SHOWN_CELLS = 3
@@ -38,6 +42,9 @@ def read_cells(table: Table) -> pd.DataFrame:
     cells["cell_id"] = _cell_ids(table, cells)
     cells["antenna"], cells["area_type"] = table.text("antenna"), table.text("area_type")
     cells["indoor"] = by_value(table.text("indoor"), _is_das, "boolean")
+    cells["built"] = by_value(table.text("built"), _is_built, "boolean")
+    if not cells.built.count():
+        table.discard("built")
     cells["mech_tilt_deg"], cells["elec_tilt_deg"] = _tilts_deg(table, cells.cell_id)
     cells["rs_power_dbm"] = _rs_power_dbm(table, cells.cell_id)
     _add_direction(table, cells)
@@ -73,6 +80,11 @@ def _is_das(text: str) -> bool | None:
     if _DAS.search(word):
         return not word.startswith(("非", "non"))
     return False if _MACRO.search(word) else truth(word)
+
+
+def _is_built(text: str) -> bool | None:
+    word = plain(text)
+    return False if _NOT_BUILT.search(word) else True if _BUILT.search(word) else truth(word)
 
 
 def _tilts_deg(table: Table, ids: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -36,13 +36,13 @@ def read_channels(table: Table) -> tuple[pd.Series, pd.Series]:
 def _refuse_channel_numbers(table: Table, freq_mhz: pd.Series) -> None:
     bare = freq_mhz[table.text("freq_mhz").str.isdigit()]
     is_usual = np.any([bare.between(*span) for span in USUAL_MHZ], axis=0)
-    doubtful = bare[~is_usual & np.isfinite(earfcn_to_mhz(bare))]
-    if len(doubtful):
+    ambiguous = bare[~is_usual & np.isfinite(earfcn_to_mhz(bare))]
+    if len(ambiguous):
         header, vocabulary = table.header("freq_mhz"), table.vocabulary
         raise table.fault(
-            f"{doubtful.iloc[0]:g} under {header} could be MHz or a channel number. Give "
+            f"{ambiguous.iloc[0]:g} under {header} could be MHz or a channel number. Give "
             f'{vocabulary.flag("unit")} freq_mhz=MHz or {vocabulary.flag("column")} "earfcn={header}".',
-            doubtful.index[0],
+            ambiguous.index[0],
         )
 
 

@@ -137,7 +137,7 @@ class Clue:
 
     field: str
     names: str = ""
-    """Words that leave little doubt. A column that has them is read, if it is the only one and its values fit."""
+    """Unambiguous words. A column that has them is read, if it is the only one and its values fit."""
     hints: str = ""
     """Words that may mean something else. A column that has them is named to the user, if its values fit."""
     but_not: str = ""

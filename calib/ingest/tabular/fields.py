@@ -222,4 +222,8 @@ SITE_FIELDS: Fields = {
     "east_offset_m": Field("dx", units.LENGTH, (-10_000, 10_000)),
     "north_offset_m": Field("dy", units.LENGTH, (-10_000, 10_000)),
     "active": Field("active"),
+    "built": Field(
+        "built isbuilt onair existing inservice 已建 是否已建 已开通 是否开通",
+        loose="status state 开通状态 建设状态 状态",
+    ),
 }

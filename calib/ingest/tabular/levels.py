@@ -47,8 +47,8 @@ def read_levels(table: Table, events: pd.Series) -> pd.DataFrame:
     stated = table.truths("lost").fillna(stated)
     table.warn_unreadable("lost", stated)
     # With nothing to measure, many receivers show the bottom of their scale.
-    in_doubt = unread | (levels.rsrp_dbm <= _LOWEST_REPORTED_DBM)
-    says_so = _says_no_service(table.cells[in_doubt & ~stated.fillna(False)]).reindex(text.index, fill_value=False)
+    may_be_lost = unread | (levels.rsrp_dbm <= _LOWEST_REPORTED_DBM)
+    says_so = _says_no_service(table.cells[may_be_lost & ~stated.fillna(False)]).reindex(text.index, fill_value=False)
     is_beyond = bounds_dbm.notna() | (unread & holds(table.text("path_loss_db"), _ABOVE))
     levels["lost"] = stated.fillna(False).astype(bool) | says_so | is_beyond | _has_lost_value(table, events)
     levels.loc[levels.lost, list(LEVEL_FIELDS)] = float("nan")

@@ -19,6 +19,7 @@ from calib.ingest.tabular.headers import (
     site_vocabulary,
     words_of,
 )
+from calib.ingest.tabular.identity import CELL_NAMES, SITE_NAMES
 from calib.ingest.tabular.indoor import INDOOR_FLAGS, floor_number, named_placement
 from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.tabular.table import PLACEHOLDERS, Table, shown
@@ -48,6 +49,9 @@ def open_site_table(sheet: Sheet, settings: TableSettings) -> Table:
     """A sheet of cells or masts, with its columns recognised."""
     table = Table(sheet, site_vocabulary(settings), settings, find_dialect(sheet.header.names, SITE_DIALECTS))
     _follow_clues(table, SITE_CLUES)
+    # Beside any other name of a cell or site, a bare `id` is the number of the row.
+    if not table.has(*CELL_NAMES, *SITE_NAMES) and _lacks(table, "cell_id"):
+        _adopt(table, "cell_id", [at for at, header in enumerate(table.headers) if key_of(header) == "id"])
     return table
 
 

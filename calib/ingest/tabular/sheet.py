@@ -83,7 +83,7 @@ def cell_text(value: object) -> str:
 
 
 def _column_text(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "iufb":
+    if column.dtype.kind in "iufb" and not isinstance(column.dtype, pd.SparseDtype):
         text = pd.Series(pa.array(column).cast(pa.large_string()), index=column.index, dtype="str")
         text = text.mask(text.str.slice(-4, -3) == ".", text + "0") if column.dtype.kind == "f" else text
     elif column.dtype.kind == "M" or column.dtype == "str":

@@ -229,8 +229,8 @@ class Table:
         if self.settings.decimal:
             return "." if self.settings.decimal == "comma" else ","
         distinct = text.dropna().drop_duplicates()
-        in_doubt = {mark: distinct[values.could_be_grouped(distinct, mark)] for mark in ",."}
-        mark = next((mark for mark, numbers in in_doubt.items() if len(numbers)), "")
+        ambiguous = {mark: distinct[values.could_be_grouped(distinct, mark)] for mark in ",."}
+        mark = next((mark for mark, numbers in ambiguous.items() if len(numbers)), "")
         if not mark or not self.vocabulary.fields[field].units:
             return mark
         known = self.cells.head(_SAMPLED_ROWS)[[columns[0].position for columns in self.rivals.values()]]
@@ -238,9 +238,9 @@ class Table:
         if len(decimals) == 1 or (not decimals and mark == "."):
             return "." if decimals == {","} else ","
         raise self.fault(
-            f"{shown(in_doubt[mark].iloc[0])} under {self.header(field)} could have a decimal or a thousands mark. "
+            f"{shown(ambiguous[mark].iloc[0])} under {self.header(field)} could have a decimal or a thousands mark. "
             "Say which is the decimal one with --decimal comma or --decimal point.",
-            in_doubt[mark].index[0],
+            ambiguous[mark].index[0],
         )
 
 

@@ -114,6 +114,8 @@ def _days(table: Table, parts: pd.DataFrame, number: pd.DataFrame, example: str)
     if order is None and (rest.c > 99).all():
         day_first = (rest.a > 12).any() or (rest.a == rest.b).all() or (marks == ".").all()
         order = "mdy" if (rest.b > 12).any() else "dmy" if day_first else None
+    elif order is None and (rest.b > 12).any():
+        order = "mdy"  # in the other two orders the month stands in the middle
     if order is None:
         table.notes.append(finding("table_date_order", file=table.name, value=shown(example)))
         return pd.Series(np.nan, index=number.index)

@@ -27,6 +27,7 @@ class Cell(Record):
     rs_power_dbm: float | None = None
     area_type: str | None = None
     indoor: bool | None = None
+    built: bool | None = None
 
 
 class Radio(Record):
