@@ -12,7 +12,7 @@ from calib.settings.campaign import Settings
 
 app = typer.Typer()
 
-_FIT_TABLES = ("radio", "tables", "modem", "batch", "fit", "mr", "indoor")
+_FIT_TABLES = ("radio", "receivers", "tables", "modem", "batch", "fit", "mr", "indoor")
 _OutFlag = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder for the results. Default: reports.", show_default=False)
 ]

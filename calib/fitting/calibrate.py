@@ -1,6 +1,7 @@
 """A campaign to a parameter set: each stage of the fit, in order."""
 
 from dataclasses import replace
+from statistics import median
 
 import pandas as pd
 
@@ -9,20 +10,25 @@ from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
 from calib.core.files import fingerprint
 from calib.core.findings import finding
+from calib.core.ledger import Ledger
 from calib.core.progress import Progress, silent
+from calib.diagnostics.checks import review, screen
 from calib.fitting.indoor.fit import fit_indoor
 from calib.fitting.mr.fit import fit_mr
 from calib.fitting.network import describe_network
 from calib.fitting.outdoor.places import TooLittleDataError
-from calib.fitting.outdoor.stage import calibrate_outdoor
+from calib.fitting.outdoor.stage import audit_outdoor, calibrate_outdoor
+from calib.geodata.cells import without_das
 from calib.geodata.patterns import patterns_for
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_band
+from calib.prediction.links import OMNI_FROM_DEG
 from calib.settings.campaign import Settings
 
 _TASK, _STEPS = "Fitting", 3
+_CAUSES_OF_TOO_LITTLE = ("level_frozen", "log_positions_rounded", "sites_missing")
 
 
 def calibrate(
@@ -35,15 +41,21 @@ def calibrate(
     surroundings = Surroundings(radio.terrain, radio.clutter) if radio.terrain or radio.clutter else None
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
+    screening = screen(campaign, parameters, settings)
+    campaign, settings = screening.campaign, screening.settings
+    parameters = parameters.updated(notes=screening.notes)
     stage = None
     try:
+        parameters = _with_estimated_azimuths(campaign, parameters, settings, surroundings)
         stage = calibrate_outdoor(campaign, parameters, settings, surroundings)
         parameters = stage.parameters
-    except TooLittleDataError:
+    except TooLittleDataError as error:
+        causes = [item.text for item in screening.notes if item.code in _CAUSES_OF_TOO_LITTLE]
         if not _has_other_data(campaign):
+            if causes:
+                raise TooLittleDataError(" ".join([*causes, "Too little is left to fit."])) from error
             raise
-        unfitted = finding("outdoor_not_fitted")
-        parameters = parameters.updated(notes=[unfitted])
+        parameters = parameters.updated(notes=[finding("outdoor_not_fitted")])
     progress(_TASK, 1, _STEPS)
     mr = fit_mr(campaign, parameters, settings)
     parameters = parameters.updated(outdoor=mr.outdoor, mr=mr.summary, notes=mr.notes)
@@ -52,8 +64,30 @@ def calibrate(
     progress(_TASK, 2, _STEPS)
     indoor = fit_indoor(campaign, parameters, settings, surroundings)
     parameters = parameters.updated(indoor=indoor.indoor, notes=indoor.notes)
+    places = stage.places if stage else pd.DataFrame()
+    parameters = review(parameters, places, screening)
     progress(_TASK, _STEPS, _STEPS)
-    return parameters, Evidence(stage.places if stage else pd.DataFrame(), indoor.spots, campaign.ledger)
+    return parameters, Evidence(places, indoor.spots, campaign.ledger)
+
+
+def _with_estimated_azimuths(
+    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
+) -> ParameterSet:
+    """Where measured sectors lack an azimuth, audit the site table first and fill in what the audit can estimate."""
+    cells = without_das(base.site_table())
+    lacking = cells.cell_id[cells.azimuth_deg.isna() & ~(cells.beamwidth_deg >= OMNI_FROM_DEG)]
+    if not lacking.isin(campaign.samples.cell_id.unique()).any():
+        return base
+    audit = audit_outdoor(replace(campaign, ledger=Ledger()), base, settings, surroundings)
+    if audit is None or not (estimates := audit.estimated_azimuths):
+        return base.updated(audit=audit)
+    filled = [
+        cell.model_copy(update={"azimuth_deg": found.azimuth_deg}) if (found := estimates.get(cell.cell_id)) else cell
+        for cell in base.cells
+    ]
+    margin_deg = median(found.margin_deg for found in estimates.values())
+    note = finding("azimuths_estimated", count=len(estimates), lacking=len(lacking), margin=margin_deg)
+    return base.updated(cells=filled, audit=audit, notes=[note])
 
 
 def _has_other_data(campaign: Campaign) -> bool:

@@ -23,6 +23,7 @@ from calib.settings.modem import ModemSettings
 from calib.settings.mr import MrSettings
 from calib.settings.plan import SHARED_KEYS, PlanSettings
 from calib.settings.radio import RadioSettings
+from calib.settings.receivers import ReceiverSettings
 from calib.settings.report import ReportSettings
 from calib.settings.tables import TableSettings
 
@@ -37,6 +38,7 @@ class Settings(Record):
     inputs: tuple[Path, ...] = ()
     sites: Path | None = None
     radio: RadioSettings = RadioSettings()
+    receivers: ReceiverSettings = ReceiverSettings()
     tables: TableSettings = TableSettings()
     modem: ModemSettings = ModemSettings()
     batch: BatchSettings = BatchSettings()

@@ -50,6 +50,9 @@ class Audit(Record):
     findings: list[SiteFault] = []
     """Strongest first."""
     estimated_azimuths: dict[str, AzimuthEstimate] = {}
+    """The fit uses them, and the stored cells hold them."""
+    datum_checked: bool = False
+    """Enough masts were measured widely enough to look for a shift of them all."""
     datum_shift: DatumShift | None = None
 
     @property
