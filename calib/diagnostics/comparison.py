@@ -98,7 +98,7 @@ def _fixed_effects(places: pd.DataFrame, within: list[str], reference: str) -> p
     """
     places = _linked(places.assign(group=places.groupby(within).ngroup()), reference)
     blocks = places.groupby("part").block.nunique()
-    if len(blocks) < 2 or blocks[reference] < LEAST_BLOCKS:
+    if len(blocks) < 2 or min(blocks[reference], blocks.drop(reference).max()) < LEAST_BLOCKS:
         return pd.DataFrame({"offset_db": [], "error_db": []})
     from statsmodels.regression.linear_model import OLS
 
@@ -107,6 +107,7 @@ def _fixed_effects(places: pd.DataFrame, within: list[str], reference: str) -> p
     centred = columns - pd.DataFrame(columns).groupby(places.group.to_numpy()).transform("mean").to_numpy()
     # Within one square the geometry hardly varies, and would only fit noise.
     terms = centred[:, 1 : 1 + parts.shape[1]] if "square" in within else centred[:, 1:]
+    terms = terms[:, np.abs(np.diag(np.linalg.qr(terms, mode="r"))) > 1e-6]  # those that earlier ones do not imply
     fit = OLS(centred[:, 0], terms).fit(cov_type="cluster", cov_kwds={"groups": pd.factorize(places.block)[0]})
     count = blocks[parts.columns].clip(upper=blocks[reference])
     # The sandwich is too small for a part in few blocks, so it is widened to match Student's 99% interval.

@@ -94,7 +94,7 @@ def compare_receivers(samples: pd.DataFrame, places: pd.DataFrame, reference: st
     else:
         corrected, error_db, notes = _without_reference(offsets, anchor, share, set(row_part[_is_at_building(samples)]))
     apart = share.drop([anchor, *offsets.index], errors="ignore")
-    if apart.sum() >= MINOR_SHARE:
+    if apart.sum() >= MINOR_SHARE and places.cell_id.notna().any():
         notes.append(finding("receivers_not_compared", names=", ".join(apart.index[:3]), reference=anchor))
     stated_db = samples.stated_db.groupby(row_part).mean().round(2)
     notes += [finding("receiver_stated", name=name, added=added) for name, added in stated_db.items() if added]
@@ -207,7 +207,7 @@ def _by_file(values: Mapping[str, object], names: pd.Series, flag: str) -> pd.Se
 
 
 def _is_named(file: str, key: str) -> bool:
-    """Whether a key names a log, its workbook, or its folder or archive. The ledger's names lack the leading folders."""
+    """Whether a key names a log, its workbook, or its folder or archive. `file` lacks its leading folders."""
     whole, key = file.casefold(), PurePosixPath(key.replace("\\", "/")).as_posix().casefold()
     path = PurePosixPath(whole.rpartition(" [")[0] if whole.endswith("]") else whole)
     spellings = [whole, path.name, *(part.as_posix() for part in (path, *path.parents[:-1])), *path.parts]
