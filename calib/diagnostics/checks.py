@@ -95,10 +95,11 @@ def screen(campaign: Campaign, base: ParameterSet, settings: Settings) -> Screen
 def review(parameters: ParameterSet, places: pd.DataFrame, screening: Screening) -> ParameterSet:
     """Check the fitted set and its outdoor places, and record the outcome of every check in it."""
     audit, losses = parameters.audit, physics.implausible_losses(parameters)
-    notes = losses or []
-    if audit and (share := places.cell_id.isin(audit.suspect_cells).mean()) > _MOST_SUSPECT_SHARE:
-        notes = [*notes, finding("audit_table_contradicted", share=share)]
-    parameters = parameters.updated(notes=notes)
+    if audit and len(places) and (share := places.cell_id.isin(audit.suspect_cells).mean()) > _MOST_SUSPECT_SHARE:
+        parameters = parameters.updated(notes=[finding("audit_table_contradicted", share=share)])
+    if losses and any(item.effect == "withholds_verdict" for item in parameters.notes):
+        losses = None  # a symptom, whose cause has been named
+    parameters = parameters.updated(notes=losses or [])
     tested = screening.tested | {
         "datum": bool(audit and audit.datum_checked),
         "cells": bool(audit and audit.cells_checked),

@@ -94,7 +94,7 @@ def geometry_terms(places: pd.DataFrame) -> pd.DataFrame:
 def _fixed_effects(places: pd.DataFrame, within: list[str], reference: str) -> pd.DataFrame:
     """Least squares with an intercept for each group of `within`, and standard errors clustered by block.
 
-    This is the within estimator with Liang and Zeger's sandwich covariance, as statsmodels implements it.
+    This is the within estimator with the sandwich covariance of Liang and Zeger (Biometrika 73(1), 1986).
     """
     places = _linked(places.assign(group=places.groupby(within).ngroup()), reference)
     blocks = places.groupby("part").block.nunique()

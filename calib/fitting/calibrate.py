@@ -48,7 +48,7 @@ def calibrate(
     try:
         parameters = _with_estimated_azimuths(campaign, parameters, settings, surroundings)
         stage = calibrate_outdoor(campaign, parameters, settings, surroundings)
-        parameters = stage.parameters
+        parameters = stage.parameters.updated(audit=parameters.audit or stage.parameters.audit)
     except TooLittleDataError as error:
         causes = [item.text for item in screening.notes if item.code in _CAUSES_OF_TOO_LITTLE]
         if not _has_other_data(campaign):

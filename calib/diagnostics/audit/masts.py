@@ -1,4 +1,4 @@
-"""The evidence of each mast, gathered from the places of its cells."""
+"""The measured places, grouped by mast and cell."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -7,26 +7,32 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from calib.diagnostics.audit.cuts import attenuation_db, horizontal_cut_db
-from calib.diagnostics.audit.levels import Expected, Levels, decades
-from calib.diagnostics.audit.sectors import Sectors, learn_softness
+from calib.diagnostics.audit.likelihood import (
+    NO_SHIFT,
+    Levels,
+    Prior,
+    Sectors,
+    attenuation_db,
+    fit_logit_scale,
+    horizontal_cut_db,
+    lg_distance,
+)
 from calib.geodata.pattern import Pattern
 from calib.propagation.arrays import Bools, Floats, Ints, floats, lg
 from calib.propagation.normal_tail import tail_moments
 
 AZIMUTHS_DEG = np.arange(0.0, 360, 5)
-IN_PLACE = np.zeros(1, complex)
 _SQUARE_M = 25.0
 _SAME_MAST_M = 100.0
 _LEAST_DIRECTIVITY_DB, _MOST_PATTERN_GAP_DB = 8.0, 1.0
-_HEARD_SHARES = (0.03, 0.2)
+_MAIN_LOBE_SHARES = (0.03, 0.2)
 # A cell that is logged only where it is strong hides its pattern, so with no sector beside it a hill may mislead.
 _LONE_SERVER_WEIGHT, _MOST_SERVERS_AT_A_PLACE = 0.6, 1.3
 # A wrong table flattens the fitted slope and pattern, and flat ones could not show that it is wrong.
 _LEAST_SLOPE_DB, _LEAST_WEIGHT, _USUAL_WEIGHT = 18.0, 0.3, 0.5
 _MAIN_LOBE_DB = 15.0
 # A cell stronger or weaker than its neighbours on the mast serves a wider or narrower arc without having turned.
-_HANDICAPS_DB, _HANDICAP_SD_DB = floats([-10, -5, 0, 5, 10]), 4.0
+_OFFSETS_DB, _OFFSET_SD_DB = floats([-10, -5, 0, 5, 10]), 4.0
 
 
 @dataclass(frozen=True)
@@ -65,28 +71,30 @@ class Mast:
         """How many places some of the cells were measured at."""
         return sum(len(self.cells[number].residual_db) for number in cells)
 
-    def score(self, shift_m: np.ndarray, azimuth_deg: Floats) -> Floats:
+    def log_likelihood(self, shift_m: np.ndarray, azimuth_deg: Floats) -> Floats:
         """The log-likelihood of each pair of a move of the mast and a row of its cells' azimuths."""
         total = self.level_weight * sum(
-            cell.levels.score(shift_m, azimuth_deg[:, number]) for number, cell in enumerate(self.cells)
+            cell.levels.log_likelihood(shift_m, azimuth_deg[:, number]) for number, cell in enumerate(self.cells)
         )
         for carrier in self.carriers:
             if not np.isnan(azimuth_deg[:, carrier.members]).any():
-                total = total + carrier.score(shift_m, azimuth_deg[:, carrier.members])
+                total = total + carrier.log_likelihood(shift_m, azimuth_deg[:, carrier.members])
         return floats(total)
 
-    def turning_score(self, number: int, azimuth_deg: Floats, tried_deg: Floats) -> Floats:
+    def azimuth_log_likelihood(self, number: int, azimuth_deg: Floats, tried_deg: Floats) -> Floats:
         """The log-likelihood, up to a constant, of each azimuth tried for one cell while the others stay."""
         levels = self.cells[number].levels
         # A cell seldom points where it was never heard. The route may be the cause, so this counts for little.
-        total = levels.score(IN_PLACE, tried_deg) + np.log(np.clip(levels.heard_toward(tried_deg), *_HEARD_SHARES))
+        total = levels.log_likelihood(NO_SHIFT, tried_deg) + np.log(
+            np.clip(levels.main_lobe_share(tried_deg), *_MAIN_LOBE_SHARES)
+        )
         if self.best_server and not any(number in carrier.members for carrier in self.carriers):
             return _LONE_SERVER_WEIGHT * total
         for carrier in self.carriers:
             if (own := carrier.members == number).any():
                 rows_deg = np.where(own, tried_deg[:, None], azimuth_deg[carrier.members])
-                scores = carrier.score(IN_PLACE, rows_deg, _HANDICAPS_DB[:, None, None] * own)
-                total += logsumexp(scores - 0.5 * (_HANDICAPS_DB[:, None] / _HANDICAP_SD_DB) ** 2, axis=0)
+                scores = carrier.log_likelihood(NO_SHIFT, rows_deg, _OFFSETS_DB[:, None, None] * own)
+                total += logsumexp(scores - 0.5 * (_OFFSETS_DB[:, None] / _OFFSET_SD_DB) ** 2, axis=0)
         return total
 
 
@@ -106,7 +114,7 @@ def gather_masts(places: pd.DataFrame, sites: pd.DataFrame, patterns: Mapping[st
         _mast(str(key[0]), {name: values[rows] for name, values in columns.items()}, patterns, best_server)
         for key, rows in places.groupby(keys).indices.items()
     ]
-    learn_softness([(carrier, mast.azimuth_deg[carrier.members]) for mast in masts for carrier in mast.carriers])
+    fit_logit_scale([(carrier, mast.azimuth_deg[carrier.members]) for mast in masts for carrier in mast.carriers])
     return masts
 
 
@@ -123,7 +131,7 @@ def _with_evidence(places: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
         residual_db=residual_db,
         loss_db=loss_db - loss_db.groupby(places.band).transform("median"),
         level_db=places.rs_power_dbm - loss_db,
-        pivot_m=10 ** decades(pivot_m.to_numpy(), places.height_m.median(), 1),
+        pivot_m=10 ** lg_distance(pivot_m.to_numpy(), places.height_m.median(), 1),
         slope_db=places.slope_db.clip(lower=_LEAST_SLOPE_DB),
         pattern_weight=_pattern_weight(places),
         azimuth_deg=listed.azimuth_deg,
@@ -162,8 +170,8 @@ def _cell(places: Columns, patterns: Mapping[str, Pattern]) -> Cell:
     cut_db = horizontal_cut_db(patterns.get(first["antenna"]), first["beamwidth_deg"])
     gap_db = attenuation_db(cut_db, np.angle(places["point_m"]), first["azimuth_deg"]) - places["pattern_h_db"]
     sector = np.ptp(cut_db) >= _LEAST_DIRECTIVITY_DB and not np.abs(gap_db).mean() > _MOST_PATTERN_GAP_DB
-    expected = Expected(**{field.name: first[field.name] for field in fields(Expected)})
-    levels = Levels(places["point_m"], places["loss_db"], cut_db, expected)
+    prior = Prior(**{field.name: first[field.name] for field in fields(Prior)})
+    levels = Levels(places["point_m"], places["loss_db"], cut_db, prior)
     azimuth_deg = first["azimuth_deg"] % 360 if sector else np.nan
     return Cell(
         first["cell_id"], azimuth_deg, bool(sector), cut_db, first["rs_power_dbm"], levels, places["residual_db"]
@@ -173,7 +181,7 @@ def _cell(places: Columns, patterns: Mapping[str, Pattern]) -> Cell:
 def _sectors(places: Columns, cells: list[Cell], number: Ints, chosen: Bools) -> Sectors | None:
     rows = np.flatnonzero(chosen)
     members = np.unique(number[rows])
-    # Azimuths that come in pairs betray several carriers under one frequency, which do not share a path.
+    # Azimuths that come in pairs are a sign of several carriers under one frequency, which do not share a path.
     repeated = len(members) - len(np.unique([cells[n].azimuth_deg for n in members], equal_nan=False))
     if len(members) < 2 or repeated > 1:
         return None

@@ -9,7 +9,7 @@ _NAMED = 4
 
 
 class SiteFault(Record):
-    """One contradiction. The site table is never changed: the suggestion is for someone to check on the mast."""
+    """One contradiction. The user's site table is never changed: the suggestion is for someone to check on the mast."""
 
     kind: Literal["azimuth", "swap", "position", "power"]
     site_id: str
@@ -38,7 +38,8 @@ class DatumShift(Record):
     north_m: float
     sites: int
     evidence: Finding
-    """Names the likely datum, where one gives such a shift here."""
+    flag: str | None = None
+    """The flag that would undo it, where a known datum gives such a shift here."""
 
 
 class Audit(Record):
@@ -63,6 +64,8 @@ class Audit(Record):
     def notes(self) -> list[Finding]:
         """The audit in a line or two."""
         notes = [] if self.datum_shift is None else [self.datum_shift.evidence]
+        if self.datum_shift and self.datum_shift.flag:
+            notes.append(finding("audit_datum_named", flag=self.datum_shift.flag))
         if suspects := self.suspect_cells:
             notes.append(
                 finding(
