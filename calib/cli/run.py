@@ -7,7 +7,7 @@ import typer
 
 from calib.cli.flags import InputsArgument, JsonFlag, SitesFlag, typed_command, with_settings
 from calib.cli.planning import DEVICE_SETTINGS, NETWORK_SETTINGS
-from calib.cli.terminal import progress_bars, say, show_json
+from calib.cli.terminal import progress_bars, say, show_json, show_notes
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
@@ -37,6 +37,7 @@ def run(
     """
     from calib.cli.summary import show_summary
     from calib.workflow import run as workflow
+    from calib.workflow.results import stale_outputs
 
     with progress_bars() as progress:
         results = workflow.run(inputs or (), sites, out, settings, progress, command=typed_command(context))
@@ -45,6 +46,7 @@ def run(
     else:
         show_summary(results)
         say(f"Wrote {out / 'report.html'} and {out / 'parameters.json'}")
+    show_notes(stale_outputs(out))
 
 
 @app.command()
@@ -63,6 +65,7 @@ def fit(
     """
     from calib.cli.summary import show_fit_summary
     from calib.workflow import run as workflow
+    from calib.workflow.results import stale_outputs
 
     with progress_bars() as progress:
         calibration = workflow.fit(inputs or (), sites, out, settings, progress, command=typed_command(context))
@@ -71,5 +74,4 @@ def fit(
     else:
         show_fit_summary(calibration.parameters, calibration.evidence)
         say(f"Wrote {out / 'parameters.json'}")
-    if (out / "report.html").exists():
-        say(f"Warning: {out / 'report.html'} is of an earlier fit. Renew it: calib report {out}", "yellow", stderr=True)
+    show_notes(stale_outputs(out))

@@ -25,7 +25,7 @@ def sheet_rows(folder, name):
 
 def test_a_full_campaign_has_every_section_but_mr(hostile_folder, page_in):
     page = page_in(hostile_folder)
-    evidence = ["check", "model", "accuracy", "map", "indoor", "budget", "coverage", "audit"]
+    evidence = ["check", "model", "accuracy", "map", "indoor", "budget", "coverage", "checks", "audit"]
     assert page.sections == ["summary", *evidence, "ledger", "assumptions", "inputs", "left-out", "signatures"]
     assert "Needs MRO or MRS files" in page.text("left-out")
     assert "calib <i>" in page.text("inputs")
