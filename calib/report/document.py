@@ -17,8 +17,6 @@ from calib.report.workbook import write_tables
 from calib.settings.report import Lang
 
 PAGE_NAME, WORKBOOK_NAME, FIGURES_FOLDER = "report.html", "report.xlsx", "figures"
-FIGURE_FILES = [f"{FIGURES_FOLDER}/{name}.png" for name in get_args(ChartName)]
-"""Those of an earlier report are removed, lest they pass for a new one's."""
 
 _SECTIONS = (
     check.check_section,
@@ -44,13 +42,14 @@ def write_report(results: Results, folder: str | Path) -> Path:
     sections = [_without_empty_blocks(build(results, t)) for build in _SECTIONS]
     charts = [block for section in sections for block in section.blocks if isinstance(block, Chart)]
     figure_language = Language() if font_notes(t.code) else t
-    with staged_folder(Path(folder), inputs=results.parameters.inputs, stale=FIGURE_FILES) as stage:
+    with staged_folder(Path(folder), inputs=results.parameters.inputs) as stage:
         pictures: dict[str, bytes] = {
             chart.name: _draw(chart, stage / FIGURES_FOLDER, figure_language, simulated=overview.simulated)
             for chart in charts
         }
         (stage / PAGE_NAME).write_bytes(render_page(overview, sections, pictures, t).encode())
         write_tables(overview.as_table(t), sections, stage / WORKBOOK_NAME, t)
+    remove_stale_figures(Path(folder))
     return Path(folder) / PAGE_NAME
 
 

@@ -24,7 +24,7 @@ def _results(checks: Checks, notes: list[Finding], t: Language) -> Table:
         "level_column": t("The level is RSRP, not RSSI"),
         "frozen_levels": t("No level is frozen while the receiver moves"),
         "level_steps": t("No receiver changes its level during a log"),
-        "log_positions": t("The logs' positions are precise and keep up with the levels"),
+        "log_positions": t("The logs' positions are precise"),
         "receivers": t("The receivers agree"),
         "regions": t("The campaign covers one region"),
         "site_table": t("There is a site table"),
