@@ -9,6 +9,7 @@ from io import IOBase
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from calib.core.campaign import Campaign
@@ -33,6 +34,7 @@ from calib.ingest.omissions import omissions
 from calib.ingest.sites import SiteTable, read_site_files, read_sites
 from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.track import place_on_track
+from calib.propagation.bands import earfcn_to_mhz
 from calib.settings.campaign import Settings
 
 Logs = TableSource | Iterable[TableSource]
@@ -89,7 +91,8 @@ def read_listing(listing: Listing, settings: Settings, progress: Progress) -> Ca
         campaign.notes += track_notes + match_notes
     refuse_if_empty(campaign, some([*map(str, settings.inputs), *(sheet.name for sheet in listing.frames)]))
     checkpoint.remove()  # only now, so that a wrong site table does not cost the reading
-    notes = campaign.notes + omissions(campaign.ledger.files, campaign.samples) + _idle_flags(campaign, settings)
+    notes = campaign.notes + omissions(campaign.ledger.files, campaign.samples) + _unknown_channels(campaign)
+    notes += _idle_flags(campaign, settings)
     campaign.notes = list({item.text: item for item in notes}.values())
     return campaign
 
@@ -136,6 +139,13 @@ def _content(file: InputPath, name: str) -> bytes:
             if isinstance(member, Member) and member.name == name:
                 return member.stream.read()
     raise CalibError(f"{name} changed while it was being read. Run the command again.")
+
+
+def _unknown_channels(campaign: Campaign) -> list[Finding]:
+    tables = (campaign.samples, campaign.sites)
+    channels = np.unique(np.concatenate([table.earfcn[table.freq_mhz.isna()].dropna().unique() for table in tables]))
+    unknown = [f"{channel:.0f}" for channel in channels[np.isnan(earfcn_to_mhz(channels))]]
+    return [finding("unknown_channel", channels=some(unknown))] if unknown else []
 
 
 def _idle_flags(campaign: Campaign, settings: Settings) -> list[Finding]:

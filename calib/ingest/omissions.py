@@ -25,6 +25,12 @@ _NO_READINGS = {
     "site_other_sheet",
     "site_id_repeated",
     "mr_both_kinds",
+    "modem_said_twice",
+    "modem_not_listening",
+    "modem_starting",
+    "modem_only_rssi",
+    "nemo_repeated",
+    "nemo_other_scan",
 }
 
 

@@ -1,4 +1,4 @@
-"""Settings of modem captures."""
+"""Settings of where a log was taken, for logs that do not say."""
 
 import re
 
@@ -9,22 +9,25 @@ from calib.settings.section import Section, flag
 
 
 class ModemSettings(Section):
-    """The [modem] table: where captures were taken. A `# spot=...` line in a capture wins over these."""
+    """The [modem] table: where modem captures, and tables that do not say, were taken.
+
+    A `# spot=...` line in a capture wins over these.
+    """
 
     position: str | None = flag("--position", None, "LAT,LON")
-    """Where a modem capture without NMEA or GPX was taken, in WGS-84."""
+    """Where a capture or a table without positions was taken, in WGS-84."""
     placement: Placement | None = None
-    """The placement of a modem capture."""
+    """The placement of a capture, or of a table that gives none."""
     building_id: str | None = flag("--building", None)
-    """The building in or beside which a modem capture was taken."""
+    """The building in or beside which such a log was taken."""
     building_type: str | None = None
     """That building's type."""
     floor: int | None = Field(None, ge=-20, le=200)
-    """The storey of a modem capture: 1 is the ground floor and -1 the first basement."""
+    """The storey of such a log: 1 is the ground floor and -1 the first basement."""
     spot: str | None = None
-    """A name for the spot of a modem capture. Without it, each capture in a building is a spot."""
+    """A name for the spot of such a log. Without it, each file in a building is a spot."""
     cell_id: str | None = flag("--cell", None)
-    """The serving cell, for modem replies that name none."""
+    """The serving cell, for readings that name none."""
     utc_offset_h: float | None = Field(None, ge=-24, le=24)
     """Hours by which a log's clock is ahead of the GPX or NMEA track that places it."""
 

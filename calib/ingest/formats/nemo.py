@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.findings import finding
-from calib.core.ledger import FileAccount
+from calib.core.ledger import FileAccount, Unread
 from calib.ingest.decoding import head_text
 from calib.ingest.formats.records import (
     GARBLED,
@@ -18,8 +18,10 @@ from calib.ingest.formats.records import (
     NOT_LTE,
     Clock,
     as_samples,
+    note_unread,
     number,
     numbered_lines,
+    refuse_too_many,
     seconds_of_day,
     skip,
 )
@@ -34,6 +36,13 @@ _TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _LTE = ("7", "8")
 _LEVEL_RECORDS = ("CELLMEAS", "OFDMSCAN", "PILOTSCAN", "FREQSCAN")
 _CELL_COLUMNS = ["line", "time_s", "serving", "earfcn", "pci", "rsrp_dbm", "sinr_db"]
+_SOURCES = {
+    **dict.fromkeys(["rsrp_dbm", "pci", "earfcn"], "CELLMEAS, OFDMSCAN"),
+    **dict.fromkeys(["lat", "lon"], "GPS"),
+    "cell_id": "CHI",
+    "sinr_db": "CI, OFDMSCAN",
+}
+_RECORD_NAME = re.compile(r"[A-Z]{2,16}")
 _SAME_MOMENT_S = 1.0
 _NOT_RSRP = finding("nemo_other_scan")
 _REPEATED = finding("nemo_repeated")
@@ -51,6 +60,7 @@ def read(source: Source, settings: Settings) -> Reading:
     samples = as_samples(log.rows(), log.account).reset_index(drop=True)
     if not log.account.rows_read:
         raise NotALogError(f"{source.name} is a Nemo log with no CELLMEAS or OFDMSCAN record. Give a test's .nmf file.")
+    log.account.columns = {name: record for name, record in _SOURCES.items() if samples[name].count()}
     return Reading([log.account], samples)
 
 
@@ -61,6 +71,7 @@ class _Log:
         self.account = account
         self._clock, self._time_s, self._line_number, self._utc_offset_s = Clock(), math.nan, 0, 0.0
         self._cells = array("d")
+        self._unread: set[str] = set()
         self._fixes: list[tuple[float, float, float]] = []
         self._identities: list[tuple[float, float, float, float]] = []
         self._sinrs: list[tuple[float, float]] = []
@@ -80,7 +91,11 @@ class _Log:
         if kind not in self._handlers:
             if kind in _LEVEL_RECORDS:
                 skip(self.account, NOT_LTE, line_number)
+            elif kind not in self._unread and _RECORD_NAME.fullmatch(kind):
+                self._unread.add(kind)
+                note_unread(self.account, Unread(name=kind, field="rsrp_dbm" * kind.endswith(("MEAS", "SCAN"))))
             return
+        refuse_too_many(len(self._cells) // len(_CELL_COLUMNS), self.account)
         self._line_number = line_number
         try:
             _, time, contexts, *fields = line.split(",")

@@ -9,9 +9,9 @@ import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.findings import Finding, finding
-from calib.core.ledger import FileAccount
+from calib.core.ledger import FileAccount, Unread
 from calib.ingest.decoding import detect_encoding
-from calib.ingest.reader import Source
+from calib.ingest.reader import DamagedError, Source
 from calib.ingest.tabular.fields import SAMPLE_FIELDS
 from calib.ingest.track import DAY_S
 from calib.settings.campaign import Settings
@@ -20,6 +20,8 @@ GARBLED = finding("record_garbled")
 NOT_LTE = finding("record_not_lte")
 NO_LEVEL = finding("record_no_level")
 _JUNK_LEVEL = finding("record_junk_level")
+_MOST_READINGS = 1_500_000  # which take about 1.5 GB while they are read
+_MOST_UNREAD = 50
 _SPANS = {name: SAMPLE_FIELDS[name].span for name in ("pci", "earfcn", "sinr_db", "coverage_level")}
 _SPANS["eci"] = (1, 2**28 - 2)  # 0 and all ones stand for unknown
 
@@ -71,6 +73,23 @@ def skip(account: FileAccount, reason: Finding, line_number: int) -> None:
     account.set_rows_aside(reason, 1, [f"line {line_number}"])
 
 
+def note_unread(account: FileAccount, entry: Unread) -> None:
+    """List a kind of reply or record that was not read."""
+    if entry not in account.unread and len(account.unread) < _MOST_UNREAD * (2 if entry.field else 1):
+        account.unread.append(entry)
+
+
+def refuse_too_many(readings: int, account: FileAccount) -> None:
+    """Stop before a log outgrows the memory of an ordinary machine."""
+    if readings > _MOST_READINGS:
+        raise DamagedError(f"{account.name} holds over {_MOST_READINGS:,} readings. Split it into several files.")
+
+
+def set_lines_aside(account: FileAccount, reason: Finding, lines: pd.Series) -> None:
+    """Set aside the rows on these lines, which have been counted as read."""
+    account.set_rows_aside(reason, len(lines), (f"line {line:.0f}" for line in lines))
+
+
 def as_samples(rows: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
     """Count the rows as read, set aside those with no true level, and blank sentinels.
 
@@ -79,8 +98,7 @@ def as_samples(rows: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
     account.rows_read += len(rows)
     usable = rows.rsrp_dbm.between(*SAMPLE_FIELDS["rsrp_dbm"].span) | rows.lost
     for reason, which in ((NO_LEVEL, rows.rsrp_dbm.isna()), (_JUNK_LEVEL, rows.rsrp_dbm.notna())):
-        lines = rows.line[which & ~usable]
-        account.set_rows_aside(reason, len(lines), (f"line {line:.0f}" for line in lines))
+        set_lines_aside(account, reason, rows.line[which & ~usable])
     rows = rows[usable]
     rows = rows.assign(
         **{name: rows[name].where(rows[name].between(*span)) for name, span in _SPANS.items() if name in rows}

@@ -3,9 +3,10 @@
 import re
 
 from calib.core.ledger import FileAccount
+from calib.ingest.batch.names import some
 from calib.ingest.decoding import head_text
-from calib.ingest.formats.modem import nuestats
-from calib.ingest.formats.modem.capture import REPLY, Capture, tidy
+from calib.ingest.formats.modem.capture import Capture
+from calib.ingest.formats.modem.lines import NUESTATS_VALUE, find_reply, tidy
 from calib.ingest.formats.modem.nmea import SENTENCE
 from calib.ingest.formats.modem.samples import capture_samples
 from calib.ingest.formats.modem.stamps import Stamps
@@ -14,8 +15,8 @@ from calib.ingest.reader import NotALogError, Reading, Source
 from calib.ingest.track import track_table
 from calib.settings.campaign import Settings
 
-_CHATTER = re.compile(r"AT[+%*]|\+C[A-Z]{2,7}:|NUESTATS:")
-_HINT = re.compile(r"AT[+%*]|[+%*][A-Z]{3,10}:|NUESTATS|SIGNAL POWER|\$[A-Z]{5},")
+_CHATTER = re.compile(r"(?:\S*[>$] ?)?AT[+%*#^]|\+C[A-Z]{2,7}:|NUESTATS:")
+_HINT = re.compile(r"AT[+%*#^]|[+%*#][A-Z]{3,10}:|SERVINGCELL\W+,|NUESTATS|SIGNAL POWER|\$[A-Z]{5},")
 _LEVEL_HEADER = re.compile(r"RSRP|SIGNAL POWER|PATH.?LOSS")
 _NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"<?xml")
 
@@ -30,8 +31,12 @@ def recognises(head: bytes) -> bool:
 
 
 def _is_reading(line: str) -> bool:
-    found = REPLY.search(line) or SENTENCE.search(line) or nuestats.VALUE_LINE.search(line)
-    return found is not None and not line.startswith("#") and len(re.findall("[,;\t]", line[: found.start()])) < 2
+    """A comment that quotes a reply is none. Nor is a row of a table, unlike a line of JSON or a printed list."""
+    reply, other = find_reply(line), SENTENCE.search(line) or NUESTATS_VALUE.search(line)
+    start = reply[0] if reply else other.start() if other else None
+    if start is None or (start > 0 and line.startswith("#")):
+        return False
+    return line.startswith(("{", "[")) or len(re.findall("[,;\t]", line[:start])) < 2
 
 
 def read(source: Source, settings: Settings) -> Reading:
@@ -48,7 +53,9 @@ def read(source: Source, settings: Settings) -> Reading:
         return Reading([FileAccount(name=source.name, format="NMEA track")], track=track)
     if capture.account.rows_read:
         return Reading([capture.account])
+    unread = [entry.name for entry in capture.account.unread if entry.field == "rsrp_dbm"]
+    lack = f"whose levels are in replies that calib does not read ({some(unread)})" if unread else "with no RSRP"
     raise NotALogError(
-        f"{source.name} is a serial capture with no RSRP and no position fix. Poll the modem with AT+NUESTATS, "
-        "AT+QENG, AT+QCSQ, AT+CESQ, AT+CPSI?, AT+CENG?, AT%XMONITOR or AT%CONEVAL."
+        f"{source.name} is a serial capture {lack}. Poll the modem with AT+NUESTATS, AT+QENG, AT+QCSQ, AT+CESQ, "
+        "AT+CPSI?, AT+CENG?, AT+UCGED?, AT#RFSTS, AT%XMONITOR, AT%CONEVAL or AT%NCELLMEAS."
     )

@@ -1,18 +1,23 @@
-"""One-line replies to AT commands. A parser raises ValueError or IndexError for a line that is not whole."""
+"""Replies to AT commands, split into fields. A parser raises ValueError or IndexError for one that is not whole."""
 
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.core.findings import Finding, finding
 from calib.ingest.formats.records import NO_LEVEL, NOT_LTE
+from calib.ingest.level_indices import RSRP_SCALE
 
 NOT_LISTENING = finding("modem_not_listening")
+REGISTERED = finding("modem_registered")
 _ONLY_RSSI = finding("modem_only_rssi")
 _LTE = re.compile(r"LTE|NB|CAT|EMTC")
 _UNKNOWN_INDEX = 255
+_UNKNOWN_TENTHS = -32768
 _BLANK = ("", "-")
+# Looked up once for each index, as a capture asks one at a time.
+_LEVELS_DBM = {index: float(RSRP_SCALE.level_dbm(index)) for index in range(RSRP_SCALE.lowest, RSRP_SCALE.highest + 1)}
 
 
 @dataclass(slots=True)
@@ -28,6 +33,8 @@ class Reply:
     limit_dbm: float = math.nan
     serving: bool = True
     lost: bool = False
+    unknown: bool = False
+    """It is lost only in that its level is "unknown", which a modem also says while it is in service."""
 
     @property
     def no_service(self) -> bool:
@@ -35,8 +42,8 @@ class Reply:
         return self.lost and math.isnan(self.limit_dbm)
 
 
-Outcome = Reply | Finding | None
-"""A reading, the reason why a reply is of no use, or None for a line that is no reading."""
+Outcome = Reply | list[Reply] | Finding | None
+"""One or more readings, the reason why a reply is of no use, or None for a line that is no reading."""
 
 
 def whole(text: str, base: int = 10) -> float:
@@ -46,15 +53,6 @@ def whole(text: str, base: int = 10) -> float:
     if len(text) > 12:
         raise ValueError
     return int(text, base)
-
-
-def registered_cell(fields: list[str]) -> float:
-    """The cell in +CEREG, or NaN. The answer to a query has one field more in front than the unasked report."""
-    for start in (1, 0):
-        found = re.fullmatch(r"[15],[0-9A-F]{2,4},([0-9A-F]{2,8})", ",".join(fields[start : start + 3]))
-        if found:
-            return int(found[1], 16)
-    return math.nan
 
 
 def _qeng(fields: list[str]) -> Outcome:
@@ -107,21 +105,23 @@ def _qcsq(fields: list[str]) -> Outcome:
 
 
 def _cesq(fields: list[str]) -> Outcome:
+    """3GPP TS 27.007, 8.69. A 5G modem adds SS-RSRQ, SS-RSRP and SS-SINR."""
     rxlev, _, rscp, _, _, rsrp = map(whole, fields[:6])
-    if rsrp == _UNKNOWN_INDEX and (rxlev < 99 or rscp < _UNKNOWN_INDEX):
+    has_5g = bool(fields[7:]) and whole(fields[7]) < _UNKNOWN_INDEX
+    if rsrp == _UNKNOWN_INDEX and (rxlev < 99 or rscp < _UNKNOWN_INDEX or has_5g):
         return NOT_LTE
     return _indexed(rsrp)
 
 
 def _indexed(index: float, *, extended: bool = False) -> Reply:
-    """The middle of an RSRP index's bin (TS 36.133). Negative indices extend the scale down to -156 dBm."""
+    """The middle of an RSRP index's bin. The lowest index of the reply's own scale is a censored level."""
     if index == _UNKNOWN_INDEX:
-        return Reply(lost=True)
-    if index == 0 or (extended and index == -17):
-        return Reply(lost=True, limit_dbm=-140 if index == 0 else -156)
-    if index > 97 or index < -17:
+        return Reply(lost=True, unknown=True)
+    if index == 0 or (extended and index == RSRP_SCALE.lowest):
+        return Reply(lost=True, limit_dbm=float(RSRP_SCALE.limit_dbm(index)))
+    if not (math.isnan(index) or index in _LEVELS_DBM):
         raise ValueError
-    return Reply(index - (140.5 if index > 0 else 139.5))
+    return Reply(math.nan if math.isnan(index) else _LEVELS_DBM[int(index)])
 
 
 def _cpsi(fields: list[str]) -> Outcome:
@@ -159,7 +159,8 @@ def _xmonitor(fields: list[str]) -> Outcome:
     # An operator's name may hold commas, so fields are counted from the PLMN.
     plmn = next((at for at in range(3, len(fields)) if re.fullmatch(r"\d{5,6}", fields[at])), 3)
     cell, pci, earfcn, rsrp, snr = fields[plmn + 4 : plmn + 9]
-    return _nordic(_indexed(whole(rsrp)), snr, cell, pci, earfcn)
+    reply = _nordic(_indexed(whole(rsrp)), snr, cell, pci, earfcn)
+    return REGISTERED if reply.unknown and fields[0] in ("1", "5") else reply
 
 
 def _coneval(fields: list[str]) -> Outcome:
@@ -168,7 +169,44 @@ def _coneval(fields: list[str]) -> Outcome:
     rsrp, _, snr, cell, _, pci, earfcn, _, _, level = fields[3:13]
     reply = _nordic(_indexed(whole(rsrp), extended=True), snr, cell, pci, earfcn)
     reply.coverage_level = whole(level)
-    return reply
+    return REGISTERED if reply.unknown else reply
+
+
+def _nordic_cesq(fields: list[str]) -> Outcome:
+    if len(fields) == 1 and fields[0] in ("0", "1"):  # the setting, read back
+        return None
+    rsrp, _, _, _ = fields[:4]
+    return _indexed(whole(rsrp), extended=True)
+
+
+def _ncellmeas(fields: list[str]) -> Outcome:
+    """The serving cell and its neighbours or, after a search for global cell ids, a list of such cells."""
+    status, *rest = fields
+    if status == "1" or not rest:
+        return NO_LEVEL
+    # A list of cells has, in the eleventh and twelfth place of each, whether it serves and its number of neighbours.
+    is_list = len(rest) >= 12 and rest[10] in ("0", "1") and _is_end_or_cell_id(rest, 12 + 5 * int(rest[11]))
+    replies = []
+    while rest:
+        own = 12 if is_list else 9
+        earfcn, pci, rsrp, _, _ = rest[5:10] if is_list else rest[4:9]
+        end = own + 5 * int(rest[11]) if is_list else len(rest)
+        if not own <= end <= len(rest) or (end - own) % 5 > 1:  # newer firmware ends the line with a time
+            raise ValueError
+        replies.append(_measured_cell(earfcn, pci, rsrp, rest[0], serving=not is_list or rest[10] == "1"))
+        replies += [_measured_cell(*rest[at : at + 3], "", serving=False) for at in range(own, end - 4, 5)]
+        rest = rest[end:]
+    return replies
+
+
+def _is_end_or_cell_id(fields: list[str], at: int) -> bool:
+    return at == len(fields) or (0 < at < len(fields) - 1 and len(fields[at]) == 8)
+
+
+def _measured_cell(earfcn: str, pci: str, rsrp: str, cell: str, *, serving: bool) -> Reply:
+    reply = _nordic(_indexed(whole(rsrp), extended=True), "", cell, pci, earfcn)
+    # An unknown level of a listed cell says nothing of the service.
+    return replace(reply, serving=serving, lost=reply.lost and not reply.unknown, unknown=False)
 
 
 def _nordic(reply: Reply, snr: str, cell: str, pci: str, earfcn: str) -> Reply:
@@ -178,6 +216,70 @@ def _nordic(reply: Reply, snr: str, cell: str, pci: str, earfcn: str) -> Reply:
     return reply
 
 
+def _rsrp(fields: list[str]) -> Outcome:
+    """PCI, EARFCN and dBm of the serving cell, and then of each neighbour."""
+    fields = fields[:-1] if fields[-1] == "" else fields
+    if not fields or len(fields) % 3:
+        raise ValueError
+    return [
+        Reply(float(fields[at + 2]), earfcn=whole(fields[at + 1]), pci=whole(fields[at]), serving=at == 0)
+        for at in range(0, len(fields), 3)
+    ]
+
+
+def ucged(network: list[str], cell: list[str]) -> Outcome:
+    """The two lines under `+UCGED: 2`. A SARA-R422 gives dBm, and a SARA-R5 or LARA-R6 a longer line with an index."""
+    if network[0] in ("2", "3"):
+        return NOT_LTE
+    if len(network) == 3:
+        pci, rsrp, _ = map(whole, cell[5:8])
+        return Reply(rsrp if rsrp < 0 else math.nan, earfcn=whole(cell[0]), pci=pci)
+    rsrp, _, _ = cell[10:13]
+    reply = Reply(whole(rsrp)) if whole(rsrp) < RSRP_SCALE.lowest else _indexed(whole(rsrp))
+    if reply.unknown:  # the service state: 1 is radio off, 2 searching, 3 no service and 4 registered
+        return {"1": NOT_LISTENING, "2": Reply(lost=True), "3": Reply(lost=True), "4": REGISTERED}.get(
+            network[1], reply
+        )
+    reply.earfcn, reply.eci, reply.pci = whole(cell[0]), whole(cell[5], 16), whole(cell[6])
+    return reply
+
+
+def _rfsts(fields: list[str]) -> Outcome:
+    """Telit's reply. Only on LTE is the level followed by RSSI and RSRQ."""
+    earfcn, rsrp, rssi, rsrq = fields[1:5]
+    if not (rssi.startswith("-") and rsrq.startswith("-") and whole(rsrp) < whole(rssi)):
+        return NOT_LTE
+    return Reply(whole(rsrp), earfcn=whole(earfcn), eci=whole(fields[11], 16))
+
+
+def take_nuestats_value(reply: Reply, key: str, value: float) -> None:
+    """Add a line of NUESTATS's radio block to its reply. Levels are in tenths."""
+    if key == "SIGNAL POWER" and value == _UNKNOWN_TENTHS:
+        reply.lost = reply.unknown = True
+    else:
+        field, per_unit = NUESTATS_FIELDS[key]
+        setattr(reply, field, value / per_unit)
+
+
+def _nuestats_cell(fields: list[str]) -> Reply:
+    """A line of the list of cells, which gives every neighbour the same filler for its SNR."""
+    earfcn, pci, serving, rsrp, _, _, snr = map(whole, fields[:7])
+    reply = Reply(earfcn=earfcn, pci=pci, serving=serving == 1)
+    if reply.serving or rsrp != _UNKNOWN_TENTHS:
+        take_nuestats_value(reply, "SIGNAL POWER", rsrp)
+    if reply.serving:
+        take_nuestats_value(reply, "SNR", snr)
+    return reply
+
+
+NUESTATS_FIELDS = {
+    "SIGNAL POWER": ("rsrp_dbm", 10),
+    "CELL ID": ("eci", 1),
+    "ECL": ("coverage_level", 1),
+    "SNR": ("sinr_db", 10),
+    "EARFCN": ("earfcn", 1),
+    "PCI": ("pci", 1),
+}
 PARSERS: dict[str, Callable[[list[str]], Outcome]] = {
     "+QENG": _qeng,
     "+QCSQ": _qcsq,
@@ -187,5 +289,10 @@ PARSERS: dict[str, Callable[[list[str]], Outcome]] = {
     "*MENGINFOSC": _engineering,
     "%XMONITOR": _xmonitor,
     "%CONEVAL": _coneval,
+    "%CESQ": _nordic_cesq,
+    "%NCELLMEAS": _ncellmeas,
+    "+RSRP": _rsrp,
+    "#RFSTS": _rfsts,
+    "NUESTATS": _nuestats_cell,
     "+CSQ": lambda _: _ONLY_RSSI,
 }

@@ -7,10 +7,11 @@ import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.findings import Finding, finding
-from calib.ingest.formats.modem.capture import Capture, Entry
-from calib.ingest.formats.modem.replies import Reply
+from calib.core.ledger import FileAccount
+from calib.ingest.formats.modem.capture import SAID_TWICE, Capture, Entry
+from calib.ingest.formats.modem.replies import REGISTERED, Reply
 from calib.ingest.formats.modem.spots import spot_columns
-from calib.ingest.formats.records import as_samples
+from calib.ingest.formats.records import as_samples, set_lines_aside
 from calib.ingest.track import UNDATED_S, as_times
 
 _IDENTITY = ["cell_id", "pci", "earfcn"]
@@ -20,13 +21,17 @@ _FIX_LASTS_S = 10.0
 _FIX_LASTS_TURNS = 5
 _CELL_LASTS_S = 60.0
 _WELL_HEARD_DBM = -110.0
+_LONGEST_SEARCH_S = 300.0  # a modem that takes longer to find its first cell is taken to have been out of coverage
+_FROM_REPLIES = ["rsrp_dbm", *_IDENTITY, "sinr_db", "coverage_level"]
 
 
 def capture_samples(capture: Capture) -> tuple[pd.DataFrame, list[Finding]]:
     """The usable replies in the standard columns."""
     rows = _table(capture.entries)
-    samples = as_samples(rows.join(_fixed(rows, capture)), capture.account)
+    rows = _without_false_losses(rows.join(_fixed(rows, capture)), capture.account)
+    samples = as_samples(rows, capture.account)
     spot = rows.spot[samples.index]
+    capture.account.columns = _sources(samples, rows.command[samples.index])
     notes = _borrow_cells(samples, spot)
     spots = pd.DataFrame([spot_columns(item, capture.account.name) for item in capture.spots])
     given = conform(spots, SAMPLE_COLUMNS)[spots.columns].iloc[spot].set_axis(samples.index)
@@ -34,7 +39,9 @@ def capture_samples(capture: Capture) -> tuple[pd.DataFrame, list[Finding]]:
     given["cell_id"] = samples.cell_id.fillna(given.cell_id.where(samples.serving & samples.pci.isna()))
     given[["lat", "lon"]] = samples[["lat", "lon"]].fillna(given[["lat", "lon"]])
     samples[given.columns] = given
-    return samples.reset_index(drop=True), notes + _doubt_lost(samples[standing], spot[standing])
+    if samples.lat.count():
+        capture.account.columns |= {name: capture.account.columns.get(name, "the spot") for name in ("lat", "lon")}
+    return samples.reset_index(drop=True), notes + _lost_beside_strong(samples[standing], spot[standing])
 
 
 def _table(entries: list[Entry]) -> pd.DataFrame:
@@ -51,6 +58,34 @@ def _table(entries: list[Entry]) -> pd.DataFrame:
 
 def _no_service(rows: pd.DataFrame) -> pd.Series:
     return rows.lost & rows.limit_dbm.isna()
+
+
+def _without_false_losses(rows: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
+    """Set aside the replies without a level that do not show a lack of coverage."""
+    serving = rows[rows.serving].assign(heard=lambda rows: rows.rsrp_dbm.notna() | rows.limit_dbm.notna())
+    by_spot = serving.groupby("spot")
+    # Some modems never fill in one kind of reply, and give the level in another.
+    before, after = (by_spot[["heard", "command"]].shift(step) for step in (1, -1))
+    told_beside = [other.heard.eq(True) & (other.command != serving.command) for other in (before, after)]
+    first_level = serving[["time", "line"]].where(serving.heard).groupby(serving.spot).bfill()
+    found_soon = first_level.line.notna() & ~((first_level.time - serving.time).dt.total_seconds() > _LONGEST_SEARCH_S)
+    for reason, false_loss in (
+        (SAID_TWICE, serving.unknown & (told_beside[0] | told_beside[1])),
+        (finding("modem_starting"), serving.starting & found_soon),
+        (REGISTERED, serving.unknown & serving.registered),
+    ):
+        lines = rows.line[false_loss.reindex(rows.index, fill_value=False)]
+        account.rows_read += len(lines)
+        set_lines_aside(account, reason, lines)
+        rows = rows.drop(lines.index)
+    return rows
+
+
+def _sources(samples: pd.DataFrame, command: pd.Series) -> dict[str, str]:
+    """For each field, the replies that gave it."""
+    sources = {name: ", ".join(command[samples[name].notna()].unique()) for name in _FROM_REPLIES}
+    sources |= dict.fromkeys(["lat", "lon"], "NMEA" if samples.lat.count() else "")
+    return {name: source for name, source in sources.items() if source}
 
 
 def _fixed(rows: pd.DataFrame, capture: Capture) -> pd.DataFrame:
@@ -89,7 +124,7 @@ def _borrow_cells(samples: pd.DataFrame, spot: pd.Series) -> list[Finding]:
     return [finding("modem_cell_borrowed")]
 
 
-def _doubt_lost(standing: pd.DataFrame, spot: pd.Series) -> list[Finding]:
+def _lost_beside_strong(standing: pd.DataFrame, spot: pd.Series) -> list[Finding]:
     if not (standing.lost & (standing.rsrp_dbm.groupby(spot).transform("median") > _WELL_HEARD_DBM)).any():
         return []
     return [finding("modem_lost_beside_strong", file=standing.file.iloc[0], level=_WELL_HEARD_DBM)]

@@ -1,10 +1,12 @@
 """MRO: one report for each object. Those with a position become samples, and the rest a histogram."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from calib.core.findings import Finding, finding
-from calib.core.ledger import FileAccount
+from calib.core.ledger import FileAccount, Unread
 from calib.ingest.formats.mr.counts import (
     NO_CELL,
     NO_LEVEL,
@@ -23,6 +25,17 @@ from calib.propagation.arrays import Bools, Floats
 LEVEL_COLUMN = "MR.LteScRSRP"
 # The lower edge of each index from 0, and then the upper edge of the last. The two ends are open.
 _RSRP_EDGES_DBM = np.r_[-np.inf, RSRP_SCALE.zero_dbm + np.arange(RSRP_SCALE.highest), np.inf]
+_SOURCES = {
+    "rsrp_dbm": LEVEL_COLUMN,
+    "earfcn": "MR.LteScEarfcn",
+    "distance_m": "MR.LteScTadv",
+    "lat": "MR.Latitude",
+    "lon": "MR.Longitude",
+}
+_LIKE_A_FIELD = {
+    "lat": re.compile(r"(?i:latitude$)|Lat$"),
+    "distance_m": re.compile(r"tadv$|timingadv|ScTA$", re.IGNORECASE),
+}
 _MAX_TA_STEPS = 1282
 _TS_PER_STEP = 16
 _DISTINCT_TO_PROVE_TS = 3  # so many multiples of 16 come by chance once in 4,096 files
@@ -62,6 +75,17 @@ class Reports:
             self._placed = sum_equal_rows(np.vstack([self._placed, rows]))
         self._advances.update(np.unique(advance[advance >= 0]).tolist())
         self._zte_2015 |= _ZTE_2015_COLUMN in block.columns
+        if not self._account.columns:
+            self._note_columns(block.columns)
+
+    def _note_columns(self, columns: list[str]) -> None:
+        present = set(map(str.lower, columns))
+        self._account.columns = {field: name for field, name in _SOURCES.items() if name.lower() in present}
+        for field, pattern in _LIKE_A_FIELD.items():
+            if field not in self._account.columns:
+                self._account.unread += [
+                    Unread(name=name[:40], field=field) for name in filter(pattern.search, columns)
+                ]
 
     def reading(self) -> Reading:
         eci, earfcn, advance, level, count = self._unplaced.T
