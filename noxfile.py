@@ -35,6 +35,15 @@ def tests(session: nox.Session) -> None:
     session.run("pytest", "-n", "auto", *session.posargs)
 
 
+@nox.session(python="3.11")
+def lowest(session: nox.Session) -> None:
+    """The test suite on the oldest Python and the lowest version of each dependency that pyproject.toml allows."""
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    required = [*project["dependencies"], *project["optional-dependencies"]["test"]]
+    session.install("-e", ".", *(requirement.replace(">=", "==") for requirement in required))
+    session.run("pytest", *(session.posargs or ["-n", "auto"]))
+
+
 def _install(session: nox.Session, *packages: str) -> None:
     if session.venv_backend != "none":
         session.install(*packages)
