@@ -47,8 +47,7 @@ def coverage(
     table = planning.read_site_table(sites, settings, parameters)
     with progress_bars() as progress:
         result = map_coverage(parameters, settings, table, progress=progress)
-    rasters = (settings.radio.terrain, settings.radio.clutter)
-    inputs = [params, sites, settings.sites, settings.merged_plan().boundary, *rasters]
+    inputs = [params, sites, settings.sites, settings.merged_plan().boundary, *settings.radio.maps]
     written = _write(result, out, [*inputs, *(parameters.inputs if parameters else ())]) if out else []
     if as_json:
         show_json(result.summary)

@@ -40,7 +40,7 @@ NETWORK_SETTINGS = tuple(
 )
 DEVICE_SETTINGS = tuple(f"plan.{key}" for key in ("npi_dbm", "device_gain_dbi", "bpl", "bpl_correlation", "area_type"))
 TARGET_SETTINGS = ("check", "indoor.npi_bandwidth_hz", "budget.uplink", "budget.downlink")
-SCENARIO_SETTINGS = ("plan", *TARGET_SETTINGS, "radio.terrain", "radio.clutter", "fit.local")
+SCENARIO_SETTINGS = ("plan", *TARGET_SETTINGS, "radio.terrain", "radio.clutter", "radio.buildings", "fit.local")
 TEXTBOOK_SETTINGS = ("fit.default_model", "fit.environment")
 SITE_TABLE_SETTINGS = tuple(
     f"tables.{key}" for key in ("site_columns", "site_units", "site_crs", "bandwidth_mhz", "encoding", "decimal")

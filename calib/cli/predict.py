@@ -15,7 +15,7 @@ app = typer.Typer()
 
 
 @app.command()
-@with_settings("tables", "radio.terrain", "radio.clutter", "fit.local")
+@with_settings("tables", "radio.terrain", "radio.clutter", "radio.buildings", "fit.local")
 def predict(
     settings: Settings,
     params: ParamsArgument,
@@ -46,7 +46,7 @@ def predict(
     site_table = read_sites(sites, settings) if sites else None
     cells = site_table.sites if site_table else parameters.site_table()
     table = read_points(points, settings, cells)
-    surroundings = Surroundings(radio.terrain, radio.clutter)
+    surroundings = Surroundings.of(radio)
     with progress_bars() as progress:
         result = model.predict(
             parameters, table.standard, cells, surroundings=surroundings, local=settings.fit.local, progress=progress

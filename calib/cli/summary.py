@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from calib.cli.terminal import note_line, say, show_notes, show_table
 from calib.core.evidence import Evidence
 from calib.core.findings import Finding
+from calib.core.language import Language
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.planning.results import Results
 from calib.report import headline
 from calib.report.cards import Card, cards_of, provisos
-from calib.report.language import Language
 from calib.report.wording import band_name, model_title
 
 _SCREEN_COLUMNS = 100

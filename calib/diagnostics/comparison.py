@@ -12,6 +12,7 @@ from calib.parameters.schema.root import ParameterSet
 from calib.prediction.links import build_links
 from calib.propagation.arrays import lg
 from calib.propagation.bands import nominal_band_mhz
+from calib.propagation.device_height import HEIGHT_SLOPE_DB
 
 LARGE_OFFSET_DB = 4.0
 """Sound receivers differ by less, and the intervals are widened for it. A car or a loose connector costs more."""
@@ -36,14 +37,15 @@ def outdoor_places(samples: pd.DataFrame, parameters: ParameterSet, by: Sequence
     rows = samples[(samples.placement == "outdoor") & (samples.origin == "test") & ~samples.lost]
     rows = rows[~rows.cell_id.isin(das_ids(sites))]
     rows = rows.assign(square=_squares(rows, _SQUARE_M), unplaced_m=rows.distance_m.where(rows.lat.isna()))
-    numbers = ["lat", "lon", "distance_m", "rs_power_dbm", "rsrp_dbm", "path_loss_db"]
+    numbers = ["lat", "lon", "distance_m", "rs_power_dbm", "rsrp_dbm", "path_loss_db", "device_height_m"]
     keys = [*by, "cell_id", "earfcn", "freq_mhz", "square", "unplaced_m"]
     means = rows.groupby(keys, dropna=False, sort=False)[numbers].mean().reset_index()
     links = build_links(means, sites, parameters.radio, parameters.patterns)
     places = links.join(means[[*by, "square"]]).assign(
         block=_squares(means, _BLOCK_M),
         band=nominal_band_mhz(links.freq_mhz),
-        loss_db=(links.rs_power_dbm + links.net_gain_db - means.rsrp_dbm).fillna(means.path_loss_db),
+        loss_db=(links.rs_power_dbm + links.net_gain_db - means.rsrp_dbm).fillna(means.path_loss_db)
+        - HEIGHT_SLOPE_DB * links.device_decades,
     )
     return places[(places.distance_m > 0) & places.loss_db.notna()]
 

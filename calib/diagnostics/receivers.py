@@ -16,8 +16,6 @@ from calib.diagnostics.comparison import LEAST_BLOCKS, is_large, receiver_offset
 from calib.parameters.schema.checks import Receiver
 from calib.parameters.schema.network import Radio
 from calib.parameters.schema.outdoor import BandModel, Outdoor
-from calib.propagation.model import Link
-from calib.propagation.models.hata import device_height_gain_db
 from calib.settings.radio import RadioSettings
 from calib.settings.receivers import ReceiverSettings
 
@@ -25,7 +23,6 @@ MINOR_SHARE = 0.2
 """Parts that hold less than this of a campaign are the exceptions to it."""
 _AT_BUILDINGS = " (at buildings)"
 _OTHERS = "the smaller logs"
-_HIGHEST_M = 10.0  # where the range of Hata's a(hm) ends
 _MOST_RECEIVERS = 40  # bounds the size of the regression; the smaller logs beyond are compared as one
 
 
@@ -44,7 +41,7 @@ class Comparison:
 def with_receivers(samples: pd.DataFrame, radio: Radio, settings: ReceiverSettings) -> pd.DataFrame:
     """Add each row's `receiver`, and `stated_db`, which turns its level into that of the receiver that `radio` holds.
 
-    Height is corrected by a(hm) of Hata (IEEE Trans. Veh. Technol. 29(3), 1980) for a small or medium city.
+    A receiver's height goes into `device_height_m`, for the fit to allow for.
     """
     tests = samples[samples.origin == "test"]
     files = pd.Index(tests.file.dropna().unique())
@@ -56,11 +53,7 @@ def with_receivers(samples: pd.DataFrame, radio: Radio, settings: ReceiverSettin
 
     at_building = _is_at_building(tests)
     height_m = tests.device_height_m.fillna(given(settings.height_m, "--receiver-height-m", radio.device_height_m))
-    own_db, usual_db = (
-        device_height_gain_db(Link(1000, radio.freq_mhz, radio.height_m, metres), large_city=False)
-        for metres in (np.minimum(height_m, _HIGHEST_M), min(radio.device_height_m, _HIGHEST_M))
-    )
-    street_db = given(settings.vehicle_loss_db, "--vehicle-loss-db", 0) - (own_db - usual_db)
+    street_db = given(settings.vehicle_loss_db, "--vehicle-loss-db", 0)
     gain_db = given(settings.gain_dbi, "--receiver-gain-dbi", radio.device_gain_dbi) - radio.device_gain_dbi
     stated_db = street_db.mask(at_building, 0) - gain_db
     if settings.reference is not None:
@@ -70,7 +63,7 @@ def with_receivers(samples: pd.DataFrame, radio: Radio, settings: ReceiverSettin
     # Carried by hand, a receiver has no vehicle round it, so those readings are compared with its drive.
     is_carried = at_building & receiver.isin(receiver[~at_building].unique())
     return samples.assign(
-        device_height_m=np.nan,
+        device_height_m=height_m.mask(at_building).reindex(samples.index),
         receiver=receiver.mask(is_carried, receiver + _AT_BUILDINGS),
         stated_db=stated_db.reindex(samples.index, fill_value=0),
     )

@@ -13,8 +13,7 @@ from calib.core.tables import write_table, write_workbook
 from calib.export.forms import Hata, Spm, to_hata, to_spm
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.trust import trust_notes
-from calib.prediction.links import typical_vertical_db
-from calib.prediction.outdoor import antenna_loss_db
+from calib.prediction.links import antenna_loss_db, typical_vertical_db
 from calib.prediction.penetration import measured_penetration, penetration_for, penetration_notes
 from calib.propagation import antenna
 from calib.propagation.arrays import floats

@@ -37,8 +37,7 @@ def calibrate(
     """Fit whatever the campaign holds: drive tests, MR and indoor tests. The campaign is left as it was."""
     settings = settings or Settings()
     campaign = replace(campaign, ledger=campaign.ledger.model_copy(deep=True))
-    radio = settings.radio
-    surroundings = Surroundings(radio.terrain, radio.clutter) if radio.terrain or radio.clutter else None
+    surroundings = Surroundings.of(settings.radio)
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
     screening = screen(campaign, parameters, settings)
@@ -101,7 +100,7 @@ def _textbook_set(campaign: Campaign, settings: Settings) -> ParameterSet:
         raise CalibError("There are no measurements to fit. `calib import` shows what became of each row.")
     patterns, pattern_notes = patterns_for(campaign.sites, settings.radio.antennas)
     network = describe_network(campaign.samples, campaign.sites, patterns, settings.radio)
-    radio, rasters = network.radio, (settings.radio.terrain, settings.radio.clutter)
+    radio = network.radio
     band = textbook_band(settings.fit.default_model, radio.freq_mhz, radio.height_m, settings.fit.environment)
     return ParameterSet(
         simulated=any(item.code == "simulated_data" for item in campaign.notes),
@@ -111,7 +110,7 @@ def _textbook_set(campaign: Campaign, settings: Settings) -> ParameterSet:
         radio=radio,
         outdoor=Outdoor(bands=[band]),
         notes=[*campaign.notes, *pattern_notes, *network.notes],
-        inputs=[*campaign.inputs, *(fingerprint(path) for path in rasters if path)],
+        inputs=[*campaign.inputs, *map(fingerprint, settings.radio.maps)],
         cells=network.cells(),
         patterns=patterns,
     )

@@ -16,8 +16,13 @@ _WALL_WIDTH_DB = 3.0
 _WALL_PLACES = 15
 _WALL_SHARE = 0.01
 _WALL_HEIGHT = 0.4
-_PILE_PLACES = 10
-_PILE_RATIO = 3.0
+_SATURATED_PLACES = 10
+_SATURATED_RATIO = 3.0
+# Noise shows as a narrow peak at the weak end, far denser than the readings before it. A signal 5 dB above the noise
+# reads 1.2 dB too high, and is the weakest that counts.
+_NOISE_WIDTH_DB, _NOISE_SHARE, _NOISE_RATIO, _ABOVE_NOISE_DB = 6.0, 0.2, 4.0, 5.0
+# In a log of this many places, up to a few that lie this far beyond all others are glitches.
+_MANY_PLACES, _GLITCHES, _GLITCH_GAP_DB = 100, 3, 5.0
 _STRAY_SHARE = 0.01
 
 
@@ -29,7 +34,11 @@ class Limit:
     unit: Unit
     kind: Literal["censored", "truncated"]
     saturated: bool = False
-    """Weaker signals were logged as this value."""
+    """Weaker signals were logged as this value, or as the noise beyond it."""
+
+    def hides(self, readings: Floats) -> Bools:
+        """Which readings say only that the signal was at the limit or weaker."""
+        return np.asarray(self.saturated & (weakness_db(readings, self.unit) >= weakness_db(self.value, self.unit)))
 
 
 def weakness_db(values: Floats | float, unit: Unit) -> Floats:
@@ -43,19 +52,45 @@ def find_limit(
     """Find the limit of a log. `unbounded` marks the lost rows that carry no limit of their own."""
     heard = np.isfinite(readings)
     weak_db, place = weakness_db(readings[heard], unit), place[heard]
+    sound = weak_db <= _weakest_sound_db(weak_db, place)
+    weak_db, place = weak_db[sound], place[sound]
     weakest = float(weakness_db(weak_db.max(), unit))
     flag = "--floor-dbm" if unit == "dBm" else "--max-loss-db"
+    if (noise_db := _noise_db(weak_db, place)) is not None:
+        noise, limit = (round(float(weakness_db(db, unit)), 1) for db in (noise_db, noise_db - _ABOVE_NOISE_DB))
+        if stated is not None and weakness_db(stated, unit) < noise_db:
+            limit = stated
+        found = finding("limit_noise", noise=noise, limit=limit, unit=unit, flag=flag)
+        return Limit(limit, unit, "censored", saturated=True), [found]
     if unbounded.any():
         if stated is None:
             found = finding("limit_from_weakest", limit=weakest, unit=unit, flag=flag)
             return Limit(weakest, unit, "censored"), [found]
         return Limit(stated, unit, "censored"), _contradiction(weak_db, stated, unit, flag)
-    if _is_pile(weak_db, place):
+    if _is_saturated(weak_db, place):
         found = finding("limit_saturated", limit=weakest, unit=unit)
         return Limit(weakest, unit, "censored", saturated=True), [found]
     if not truncation or not heard.all():
         return None, []
     return _wall(weak_db, place, unit, stated, flag)
+
+
+def _weakest_sound_db(weak_db: Floats, place: Ints) -> float:
+    by_place_db = pd.Series(weak_db).groupby(place).max()
+    last_db = np.sort(by_place_db.nlargest(1 + _GLITCHES * (len(by_place_db) >= _MANY_PLACES)))
+    return float(last_db[np.argmax(np.diff(last_db, append=np.inf) > _GLITCH_GAP_DB)])
+
+
+def _noise_db(weak_db: Floats, place: Ints) -> float | None:
+    """The level onto which the weak readings flatten, if they do."""
+    by_place_db = floats(pd.Series(weak_db).groupby(place).median())
+    below_db = np.quantile(by_place_db, 0.99) - by_place_db
+    peak, before, earlier = (np.mean(np.clip(below_db // _NOISE_WIDTH_DB, 0, 2) == step) for step in range(3))
+    if len(by_place_db) < _MANY_PLACES or peak < max(_NOISE_SHARE, _NOISE_RATIO * before) or earlier < before:
+        return None
+    noise_db = float(np.median(by_place_db[below_db < _NOISE_WIDTH_DB]))
+    # Noise scatters about its level, whereas a receiver that clips puts all on one value.
+    return noise_db if weak_db.max() > noise_db + 0.5 else None
 
 
 def _wall(
@@ -88,10 +123,10 @@ def _places_between(weak_db: Floats, place: Ints, from_db: float, to_db: float) 
     return len(pd.unique(place[(gap_db >= from_db) & (gap_db < to_db)]))
 
 
-def _is_pile(weak_db: Floats, place: Ints) -> bool:
+def _is_saturated(weak_db: Floats, place: Ints) -> bool:
     at_end = _places_between(weak_db, place, 0, 0.01)
     beside = max(_places_between(weak_db, place, start, start + 1) for start in (0.01, 1.01))
-    return _PILE_PLACES <= at_end < 0.9 * len(pd.unique(place)) and at_end > _PILE_RATIO * max(beside, 1)
+    return _SATURATED_PLACES <= at_end < 0.9 * len(pd.unique(place)) and at_end > _SATURATED_RATIO * max(beside, 1)
 
 
 def _is_wall(weak_db: Floats, place: Ints) -> bool:

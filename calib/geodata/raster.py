@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from affine import Affine
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.warp import reproject
 from rasterio.windows import Window
 from scipy.ndimage import map_coordinates
 
@@ -72,6 +74,19 @@ class Raster:
                 values[inside] = self._sample(dataset, floats([row[inside], column[inside]]))
         return values
 
+    def image(self, epsg: int, transform: Affine, shape: tuple[int, int]) -> Floats:
+        """The nearest values at the pixels of a window on another plane; NaN in a void or off the raster."""
+        stored = np.full(shape, np.nan)
+        with self._opened() as dataset:
+            reproject(
+                rasterio.band(dataset, 1), stored, dst_transform=transform, dst_crs=f"EPSG:{epsg}", dst_nodata=np.nan
+            )
+        return self._scaled(stored)
+
+    def _scaled(self, stored: Floats) -> Floats:
+        values = stored * self._scale + self._offset
+        return np.where((values < self._valid[0]) | (values > self._valid[1]), np.nan, values)
+
     def _sample(self, dataset: rasterio.DatasetReader, pixels: Floats) -> Floats:
         first = np.maximum(np.floor(pixels.min(axis=1)), 0).astype(int)
         size = np.minimum(np.floor(pixels.max(axis=1)) + 2, self._shape).astype(int) - first
@@ -83,8 +98,7 @@ class Raster:
                 values[half] = self._sample(dataset, pixels[:, half])
             return values
         stored = dataset.read(1, window=Window(*first[::-1], *size[::-1]), masked=True, out_dtype="float64")
-        grid = stored.filled(np.nan) * self._scale + self._offset
-        grid[(grid < self._valid[0]) | (grid > self._valid[1])] = np.nan
+        grid = self._scaled(stored.filled(np.nan))
         pixels = pixels - first[:, None]
         values = floats(map_coordinates(grid, pixels, order=int(self._smooth), mode="nearest"))
         beside_void = np.isnan(values)

@@ -1,4 +1,4 @@
-"""Terrain and clutter along radio paths."""
+"""Terrain, clutter and buildings along radio paths."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,8 +10,10 @@ from calib.core.findings import Finding, finding
 from calib.propagation.arrays import Floats
 from calib.propagation.diffraction import deygout_db
 from calib.propagation.geometry import distance_and_bearing
+from calib.settings.radio import RadioSettings
 
 if TYPE_CHECKING:
+    from calib.geodata.buildings import BuildingMap
     from calib.geodata.raster import Raster
 
 Positions = tuple[Floats, Floats]
@@ -25,12 +27,28 @@ _HEIGHTS_AT_ONCE = 2**19
 
 
 class Surroundings:
-    """Optional terrain and clutter rasters. Positions are WGS-84, and may be NaN."""
+    """Optional maps of the ground. Positions are WGS-84, and may be NaN.
 
-    def __init__(self, terrain: Path | None = None, clutter: Path | None = None) -> None:
-        self.terrain, self.clutter = terrain, clutter
+    Parameters
+    ----------
+    terrain, clutter : path, optional
+        GeoTIFF of ground height in metres, and of clutter classes.
+    buildings : path, optional
+        GIS file of footprints with heights or storeys, or GeoTIFF of height above ground.
+    """
+
+    def __init__(
+        self, terrain: str | Path | None = None, clutter: str | Path | None = None, buildings: str | Path | None = None
+    ) -> None:
+        self.terrain, self.clutter, self.buildings = (path and Path(path) for path in (terrain, clutter, buildings))
+        self.building_map = _open_buildings(buildings)
         self._terrain = _open(terrain, smooth=True, valid=_GROUND_RANGE_M)
         self._clutter = _open(clutter, smooth=False, valid=_CLASS_RANGE)
+
+    @classmethod
+    def of(cls, radio: RadioSettings) -> "Surroundings | None":
+        """The maps that the settings name, if any."""
+        return cls(radio.terrain, radio.clutter, radio.buildings) if radio.maps else None
 
     def check_cover(self, points: Positions, masts: Positions) -> list[Finding]:
         """Refuse a raster that covers none of a job's points, and warn of one that misses some.
@@ -47,6 +65,8 @@ class Surroundings:
             notes += _cover_notes(self._terrain, ends_m, points, "both ends of any path")
         if self._clutter:
             notes += _cover_notes(self._clutter, self.clutter_class(*points), points, "any of the points")
+        if buildings := self.building_map:
+            notes += buildings.notes + _cover_notes(buildings, buildings.cover(*points), points, "any of the points")
         return notes
 
     def ground_m(self, lat: Floats, lon: Floats) -> Floats:
@@ -86,7 +106,15 @@ class Surroundings:
         return np.nan_to_num(loss_db)
 
 
-def _open(path: Path | None, *, smooth: bool, valid: tuple[float, float]) -> "Raster | None":
+def _open_buildings(path: str | Path | None) -> "BuildingMap | None":
+    if path is None:
+        return None
+    from calib.geodata.buildings import BuildingMap
+
+    return BuildingMap(Path(path))
+
+
+def _open(path: str | Path | None, *, smooth: bool, valid: tuple[float, float]) -> "Raster | None":
     if path is None:
         return None
     from calib.geodata.raster import Raster  # GDAL is slow to load, and most runs have no raster
@@ -98,13 +126,13 @@ def _look_up(raster: "Raster | None", lat: Floats, lon: Floats) -> Floats:
     return raster.values(raster.pixels(lat, lon)) if raster else np.full(lat.shape, np.nan)
 
 
-def _cover_notes(raster: "Raster", values: Floats, points: Positions, needed: str) -> list[Finding]:
+def _cover_notes(raster: "Raster | BuildingMap", values: Floats, points: Positions, needed: str) -> list[Finding]:
     missed = np.isnan(values)
     if missed.all():
         lat, lon = raster.centre()
         raise CalibError(
             f"{raster.path} has no values for {needed}: it lies around latitude {lat:.3f}, longitude {lon:.3f}, and "
-            f"the points around {np.median(points[0]):.3f}, {np.median(points[1]):.3f}. Give a raster of this area, "
+            f"the points around {np.median(points[0]):.3f}, {np.median(points[1]):.3f}. Give a map of this area, "
             "and check its CRS."
         )
     if not missed.any():

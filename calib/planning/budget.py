@@ -20,8 +20,7 @@ from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
 from calib.prediction import channels, curves
 from calib.prediction.channels import Channel
-from calib.prediction.links import typical_vertical_db
-from calib.prediction.outdoor import antenna_loss_db
+from calib.prediction.links import antenna_loss_db, typical_vertical_db
 from calib.prediction.version1 import sparseness_db
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link

@@ -10,6 +10,7 @@ from calib.parameters.trust import trust_notes
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Simulation
 from calib.prediction import channels
+from calib.prediction.built_up import building_notes
 from calib.prediction.penetration import measured_penetration, penetration_notes
 from calib.prediction.servers import uses_surroundings
 from calib.propagation.bands import are_far_apart
@@ -113,10 +114,13 @@ def _network_findings(simulation: Simulation) -> Iterator[Finding]:
 def _ground_findings(simulation: Simulation) -> list[Finding]:
     scenario, network = simulation.scenario, simulation.network
     surroundings = scenario.surroundings(network)
+    notes = building_notes(scenario.parameters, surroundings)
     if surroundings is None:
-        return flat_ground_findings(scenario)
+        return flat_ground_findings(scenario) + notes
     points_m, plane = network.grid.sample_m(_CHECKED_PATHS), network.grid.plane
     masts_m = network.masts_m[KDTree(network.masts_m).query(points_m)[1]]
-    notes = surroundings.check_cover(plane.degrees(points_m), plane.degrees(masts_m))
+    notes += surroundings.check_cover(plane.degrees(points_m), plane.degrees(masts_m))
+    if not (surroundings.terrain or surroundings.clutter):
+        return flat_ground_findings(scenario) + notes
     notes += [] if uses_surroundings(scenario.parameters) else [finding("coverage_rasters_unused")]
     return notes + ([] if surroundings.terrain else _terrain_findings(scenario))

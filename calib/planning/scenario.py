@@ -191,11 +191,12 @@ class Scenario:
         return search.servers(local=self.local)
 
     def surroundings(self, network: Network) -> Surroundings | None:
-        """The rasters, where the network has a place on them."""
-        radio = self.settings.radio
-        return (
-            Surroundings(radio.terrain, radio.clutter) if network.located and (radio.terrain or radio.clutter) else None
-        )
+        """The maps of the ground, where the network has a place on them."""
+        return self._maps if network.located else None
+
+    @cached_property
+    def _maps(self) -> Surroundings | None:
+        return Surroundings.of(self.settings.radio)
 
 
 def _textbook(settings: Settings) -> ParameterSet:

@@ -11,7 +11,7 @@ _RADII_M = np.geomspace(1, 1e6, 1201)
 _NEAREST_M = 20.0  # unless measured nearer, a path is taken to be this long: the antenna stands above the device
 # A model is taken to hold this far beyond the frequencies and heights that it was fitted on.
 _FREQUENCY_SLACK = 1.15
-_HEIGHT_SLACK = 1.5
+HEIGHT_SLACK = 1.5
 
 
 def band_for(outdoor: Outdoor, freq_mhz: float | None = None, area_type: str | None = None) -> BandModel:
@@ -47,7 +47,7 @@ def is_extrapolated(band: BandModel, link: Link) -> Bools:
         for beyond in MODELS[band.model].outside_validity(link).values():
             outside |= beyond
         return outside
-    for name, slack in (("distance_m", 1), ("freq_mhz", _FREQUENCY_SLACK), ("height_m", _HEIGHT_SLACK)):
+    for name, slack in (("distance_m", 1), ("freq_mhz", _FREQUENCY_SLACK), ("height_m", HEIGHT_SLACK)):
         low, high = getattr(band.data, name)
         outside |= (getattr(link, name) < low / slack) | (getattr(link, name) > high * slack)
     return outside

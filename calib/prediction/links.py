@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from calib.core.placement import INDOOR_PLACEMENTS
 from calib.geodata.pattern import Pattern
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.network import Radio
@@ -13,10 +14,12 @@ from calib.parameters.schema.root import ParameterSet
 from calib.propagation import antenna
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.bands import earfcn_to_mhz, nominal_band_mhz
+from calib.propagation.built_up import FEATURES
+from calib.propagation.device_height import height_decades
 from calib.propagation.geometry import distance_and_bearing
 
 OMNI_FROM_DEG = 300.0
-_POINT_COLUMNS = ["lat", "lon", "distance_m", "freq_mhz", "earfcn", "rs_power_dbm", "ground_m"]
+_POINT_COLUMNS = ["lat", "lon", "distance_m", "freq_mhz", "earfcn", "rs_power_dbm", "ground_m", "device_height_m"]
 _LOWEST_EFFECTIVE_HEIGHT_M = 5.0
 
 
@@ -31,7 +34,7 @@ def build_links(
 
     A point needs a position and the `cell_id` of a row of `sites`, or else `distance_m`; without either its distance
     is NaN. Gaps in the site table are filled from `radio`. The two pattern columns hold the nominal attenuation, and
-    NaN where the azimuth or tilt is unknown.
+    NaN where the azimuth or tilt is unknown. Indoors a device's own height is ignored, as its floor tells it.
     """
     at = points.reindex(columns=_POINT_COLUMNS).astype(float)
     text = points.reindex(columns=["cell_id", "clutter"]).astype("str")
@@ -47,12 +50,15 @@ def build_links(
     gain_dbi = cell.gain_dbi.fillna(pattern_gain_dbi).fillna(radio.gain_dbi)
     links["net_gain_db"] = gain_dbi - cell.cable_loss_db.fillna(radio.cable_loss_db) + radio.device_gain_dbi
     links["ground_m"], links["mast_ground_m"], links["diffraction_db"] = at.ground_m, cell.ground_m, 0.0
+    is_street = points.reindex(columns=["placement"]).placement.isin(INDOOR_PLACEMENTS).eq(False)
+    links["device_height_m"] = at.device_height_m.where(is_street).fillna(radio.device_height_m)
+    links["device_decades"] = height_decades(links.device_height_m, radio.device_height_m)
     if surroundings is not None:
         _add_surroundings(links, radio, surroundings)
     rise_m = (links.mast_ground_m - links.ground_m).fillna(0)
     lowest_m = np.minimum(links.height_m, _LOWEST_EFFECTIVE_HEIGHT_M)
     links["effective_height_m"] = np.maximum(links.height_m + rise_m, lowest_m)
-    depression_deg = antenna.depression_deg(links.height_m + rise_m - radio.device_height_m, links.distance_m)
+    depression_deg = antenna.depression_deg(links.height_m + rise_m - links.device_height_m, links.distance_m)
     links["pattern_h_db"], links["pattern_v_db"] = pattern_cuts_db(
         cell, links.bearing_deg.to_numpy(), depression_deg, patterns
     )
@@ -116,3 +122,7 @@ def _add_surroundings(links: pd.DataFrame, radio: Radio, surroundings: Surroundi
     links["diffraction_db"] = surroundings.diffraction_db(
         (mast_lat, mast_lon), (lat, lon), links.height_m.to_numpy(), radio.device_height_m, links.freq_mhz.to_numpy()
     )
+    if surroundings.building_map is not None:
+        links[list(FEATURES)] = surroundings.building_map.features(
+            (mast_lat, mast_lon), (lat, lon), links.height_m.to_numpy(), radio.device_height_m
+        )

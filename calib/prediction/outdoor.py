@@ -7,8 +7,8 @@ from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
-from calib.prediction.links import antenna_loss_db as antenna_loss_db
-from calib.prediction.links import build_links
+from calib.prediction.built_up import building_loss_db, is_mapped, tree_inputs, tree_loss_db
+from calib.prediction.links import antenna_loss_db, build_links
 from calib.prediction.local.correction import local_correction
 from calib.prediction.serving import given_serving
 from calib.prediction.version1 import with_uniform_tilt
@@ -53,8 +53,9 @@ def predict_outdoor(
         if sites is not None:
             known = _forget_changed_cells(known, parameters.site_table(), table)
         local_db, near_db, measured = local_correction(
-            parameters.local, parameters.shadowing_map, known, logged_sigma_db
+            parameters.local, parameters.shadowing_map, known, logged_sigma_db, exact=parameters.migrated_from == 1
         )
+        local_db += learned_db(parameters, links, logged_db)
         # Where the link itself was measured, its level is known however it came to be logged.
         local_db += measured * (logged_db - loss_db)
         sigma_db = np.sqrt(
@@ -78,6 +79,15 @@ def as_logged(parameters: ParameterSet, links: pd.DataFrame, sites: pd.DataFrame
     served_db, served_sigma_db = _loss(portable_layer(selection.served.regression, links, height_m))
     served_db, unplaced = served_db - selection.served.gain_weight * gain_db, np.isnan(gain_db)
     return np.where(unplaced, loss_db, served_db), np.where(unplaced, sigma_db, served_sigma_db)
+
+
+def learned_db(parameters: ParameterSet, links: pd.DataFrame, logged_db: Floats) -> Floats:
+    """What the local layer's trees add to the losses of `as_logged`."""
+    extra_db, mapped = np.zeros(len(links)), is_mapped(links)
+    if parameters.local and parameters.local.trees and mapped.any():
+        inputs = tree_inputs(links[mapped], logged_db[mapped], parameters.site_table())
+        extra_db[mapped] = tree_loss_db(parameters.local.trees, inputs)
+    return extra_db
 
 
 def _loss(layer: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -116,6 +126,15 @@ def portable_layer(outdoor: Outdoor, links: pd.DataFrame, device_height_m: float
         loss_db[rows] = curves.path_loss_db(band, link)
         sigma_db[rows] = np.hypot(band.sigma_db.value, curves.standard_error_db(band, link.distance_m))
         extrapolated[rows] = curves.is_extrapolated(band, link)
+        low_m, high_m = (band.data and band.data.device_height_m) or (device_height_m, device_height_m)
+        own_m = links.device_height_m.to_numpy()[rows]
+        extrapolated[rows] |= (own_m < low_m / curves.HEIGHT_SLACK) | (own_m > high_m * curves.HEIGHT_SLACK)
+    if outdoor.buildings:
+        left_db2 = np.maximum(sigma_db**2 - outdoor.buildings.sigma_db**2, sigma_db**2 / 4)
+        sigma_db = np.where(is_mapped(links), np.sqrt(left_db2), sigma_db)
+    loss_db += building_loss_db(outdoor.buildings, links) + outdoor.device_height_db.value * floats(
+        links.device_decades
+    )
     clutter_db = links.clutter.map({name: item.value for name, item in outdoor.clutter_db.items()}).astype(float)
     loss_db += clutter_db.fillna(0).to_numpy() + outdoor.diffraction_weight.value * links.diffraction_db.to_numpy()
     antenna_db = antenna_loss_db(outdoor, links.pattern_h_db.to_numpy(), links.pattern_v_db.to_numpy())

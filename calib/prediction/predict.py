@@ -13,6 +13,7 @@ from calib.core.progress import Progress, silent
 from calib.geodata.cells import das_ids, without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.built_up import building_notes
 from calib.prediction.links import band_of, carrier_mhz
 from calib.prediction.outdoor import merged_sites, predict_outdoor
 from calib.prediction.penetration import PointLosses, penetration_at
@@ -167,9 +168,11 @@ def _missing_surroundings(
         or (model.effective_height and outdoor.ground_m.isna().all()),
         "--clutter": bool(model.clutter_db) and outdoor.clutter.isna().all(),
     }
-    if not any(lacking.values()):
-        return []
-    return [finding("predict_flat_ground", flags=", ".join(flag for flag, is_lacking in lacking.items() if is_lacking))]
+    flags = ", ".join(flag for flag, is_lacking in lacking.items() if is_lacking)
+    return [
+        *([finding("predict_flat_ground", flags=flags)] if flags else []),
+        *building_notes(parameters, surroundings),
+    ]
 
 
 def _assumed_columns(parameters: ParameterSet) -> list[str]:

@@ -24,7 +24,7 @@ from calib.propagation.arrays import Floats, Ints, floats
 _SAME_STREET_M = 200.0
 _LOCAL_SITES = 3  # the local layer is slow, so it is asked only about the strongest sites
 _PATHS_AT_ONCE = 200_000
-_GROUND_COLUMNS = ["clutter", "ground_m"]
+GROUND_COLUMNS = ["clutter", "ground_m", "device_height_m", "placement"]
 _PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated", "local_db"]
 
 
@@ -39,7 +39,7 @@ def find_servers(
     """Find the strongest sites at points that have `lat` and `lon`. `sites` defaults to the stored cells."""
     cells = outdoor_cells(parameters, sites)
     plane = Plane(points.lat, points.lon) if len(points) else Plane(cells.lat, cells.lon)
-    ground = points.reindex(columns=_GROUND_COLUMNS).reset_index(drop=True)
+    ground = points.reindex(columns=GROUND_COLUMNS).reset_index(drop=True)
     search = Search(parameters, cells, plane, plane.metres(points.lat, points.lon), surroundings, ground)
     return search.servers(local=local)
 
@@ -68,22 +68,27 @@ class Search:
     points_m: Floats
     surroundings: Surroundings | None = None
     ground: pd.DataFrame | None = None
-    """Each point's `clutter` and `ground_m`, where no raster gives them."""
+    """Each point's `GROUND_COLUMNS`. A raster wins over them."""
 
     def servers(self, *, local: bool) -> Servers:
         """Rank the sites over flat ground, then predict the strongest in full and rank them again."""
         local = local and self.parameters.local is not None
         band = curves.band_for(self.parameters.outdoor, pd.Series(band_of(self.parameters, self.cells)).mode()[0])
         servers = self._over_flat_ground(band)
-        has_rasters = self.surroundings is not None and (self.surroundings.terrain or self.surroundings.clutter)
-        has_columns = self.ground is not None and self.ground.notna().any(axis=None)
-        if (has_rasters or has_columns) and uses_surroundings(self.parameters):
+        if self._has_detail():
             servers = self._in_full(servers, servers.cell, local=False)
         if band.holds_selection_gain:
             return self._as_version_1(servers, band, local=local)
         if local and band.data is not None and band.data.best_server:
             return self._as_measured(servers)
         return self._in_full(servers, servers.cell[:, :_LOCAL_SITES], local=True) if local else servers
+
+    def _has_detail(self) -> bool:
+        """Whether anything is known of the points that the model has a term for."""
+        given, maps = pd.DataFrame(self.ground).reindex(columns=GROUND_COLUMNS).notna().any(), self.surroundings
+        has_ground = given.clutter or given.ground_m or (maps and (maps.terrain or maps.clutter))
+        has_buildings = maps and maps.buildings and self.parameters.outdoor.buildings
+        return bool((has_ground and uses_surroundings(self.parameters)) or has_buildings or given.device_height_m)
 
     def _over_flat_ground(self, band: BandModel) -> Servers:
         tables = CellTables(self.parameters, self.cells, self.plane)

@@ -17,10 +17,7 @@ from calib.parameters.textbook import SITE_CORRELATION
 from calib.prediction import curves
 from calib.prediction.cell_tables import CellTables
 from calib.prediction.devices import Servers
-from calib.prediction.links import band_of as band_of
 from calib.prediction.strongest import find_strongest
-from calib.prediction.version1 import sparseness_db as sparseness_db
-from calib.prediction.version1 import stretch as stretch
 from calib.propagation.arrays import Floats, floats
 
 CANDIDATE_SITES = 8

@@ -9,7 +9,7 @@ from calib.core.record import Estimate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from calib.report.language import Language
+    from calib.core.language import Language
 
 Value = str | float | Estimate | None
 ChartName = Literal["coupling-loss", "path-loss", "residuals", "cells", "map", "penetration", "spots", "coverage"]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from calib.core.language import Language
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
@@ -13,7 +14,6 @@ from calib.parameters.textbook import uncalibrated
 from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_note, has_outdoor_fit
-from calib.report.language import Language
 from calib.report.wording import default_title, length, metres, number
 
 if TYPE_CHECKING:

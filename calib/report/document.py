@@ -6,15 +6,14 @@ from typing import get_args
 
 from calib.core.files import staged_folder
 from calib.core.findings import Finding, finding
+from calib.core.language import Lang, Language
 from calib.planning.results import Results
 from calib.report import style
 from calib.report.blocks import Bullets, Chart, ChartName, Section, Table
-from calib.report.language import Language
 from calib.report.overview import overview_of
 from calib.report.page import render_page
 from calib.report.sections import accuracy, audit, check, indoor, model, mr, planning, record, route
 from calib.report.workbook import write_tables
-from calib.settings.report import Lang
 
 PAGE_NAME, WORKBOOK_NAME, FIGURES_FOLDER = "report.html", "report.xlsx", "figures"
 

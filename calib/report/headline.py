@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from calib.core.findings import Finding, gravest_first
+from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import LostEffect
-from calib.report.language import Language
 from calib.report.wording import device_mix, length, metres, percent, target_percent
 
 if TYPE_CHECKING:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from calib.core.language import Language
 from calib.planning.results import Results
 from calib.planning.verdict import Outcome
 from calib.report import headline
 from calib.report.blocks import Column, Table, Value
 from calib.report.cards import Card, cards_of, provisos
-from calib.report.language import Language
 
 _MOST_STEPS = 4
 _MOST_WARNINGS = 3

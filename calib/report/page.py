@@ -9,10 +9,10 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup, escape
 
+from calib.core.language import Language
 from calib.core.record import Estimate
 from calib.core.text import printable
 from calib.report.blocks import Section, Value, is_blank
-from calib.report.language import Language
 from calib.report.overview import Overview
 from calib.report.wording import number
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from calib.core.language import Language
 from calib.core.placement import Placement
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.models import MODELS, model_for
-from calib.report.language import Language
 
 
 def number(value: float, spec: str) -> str:

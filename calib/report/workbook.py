@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from calib.core.language import Language
 from calib.core.record import Estimate
 from calib.core.tables import write_workbook
 from calib.core.text import printable
 from calib.report.blocks import Bullets, Column, Section, Table, Value
-from calib.report.language import Language
 
 _LONGEST_SHEET_NAME = 31
 _DIGITS = 6

@@ -21,7 +21,7 @@ class RadioSettings(Section):
     cable_loss_db: float | None = Field(None, ge=0, le=40)
     """Base-station cable loss, where the site table gives none."""
     device_height_m: float = Field(1.5, gt=0, le=100)
-    """Height of the test receiver above ground."""
+    """Height of the test receiver above ground, where the log has no column device_height_m."""
     device_gain_dbi: float = Field(0.0, ge=-40, le=30)
     """Antenna gain of the test receiver, less its cable and vehicle loss."""
     floor_dbm: float | None = Field(None, ge=-200, le=-30)
@@ -32,5 +32,12 @@ class RadioSettings(Section):
     """GeoTIFF of ground height in metres, in any CRS."""
     clutter: Path | None = None
     """GeoTIFF of clutter classes, in any CRS."""
+    buildings: Path | None = None
+    """GIS file of building footprints with heights or storeys, or GeoTIFF of height above ground, in any CRS."""
     antennas: Path | None = None
     """MSI/Planet pattern file, or a folder of them, named by the site table's antenna column."""
+
+    @property
+    def maps(self) -> list[Path]:
+        """The files of terrain, clutter and buildings that are given."""
+        return [path for path in (self.terrain, self.clutter, self.buildings) if path]

@@ -1,10 +1,7 @@
 """Settings of the report."""
 
-from typing import Literal
-
+from calib.core.language import Lang
 from calib.settings.section import Section
-
-Lang = Literal["en", "zh"]
 
 
 class ReportSettings(Section):

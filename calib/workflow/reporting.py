@@ -30,7 +30,7 @@ def gather(parameters: ParameterSet, evidence: Evidence, settings: Settings, com
     try:
         verdict = verdict_of(simulation)
     except CalibError as error:  # a boundary or raster that has since moved must not cost the whole report
-        bare = planned.override(plan={"boundary": None}, radio={"terrain": None, "clutter": None})
+        bare = planned.override(plan={"boundary": None}, radio=dict.fromkeys(("terrain", "clutter", "buildings")))
         unmapped = parameters.updated(notes=[finding("coverage_not_mapped", reason=error)])
         simulation, is_mapped = Simulation(Scenario.of(unmapped, bare)), False
         verdict = verdict_of(simulation)

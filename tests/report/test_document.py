@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from calib.core.evidence import Evidence
+from calib.core.language import Language
 from calib.core.text import printable
 from calib.parameters.storage import load_parameters
 from calib.report import document, style
-from calib.report.language import Language
 from calib.report.sections.route import route_section
 from calib.report.survey import MOST_PLACES
 from calib.workflow.results import load_results

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from calib.core.findings import finding
+from calib.core.language import Language
 from calib.core.record import Estimate
-from calib.report.language import Language
 from calib.report.overview import overview_of
 from calib.report.wording import length, number, percent
 from calib.workflow.reporting import gather

@@ -30,10 +30,13 @@ class Entry(Record):
     """Once stored in a parameter set, the finding is repeated by every result that uses one of these parts."""
     text: str
     remedy: str = ""
-    zh: str
-    """The text and the remedy in Chinese."""
     retired: bool = False
     """No longer raised, but found in stored parameter sets."""
+
+    @property
+    def template(self) -> str:
+        """The text and then the remedy, by which a translation is looked up."""
+        return f"{self.text} {self.remedy}" if self.remedy else self.text
 
 
 class Finding(Record):
@@ -68,9 +71,8 @@ def catalogue() -> dict[str, Entry]:
 def finding(code: str, /, **values: object) -> Finding:
     """Fill in an entry of the catalogue. Write the code as a literal, so that the tests can match the two."""
     entry, plain = catalogue()[code], {name: _plain(value) for name, value in values.items()}
-    text, remedy = entry.text.format(**plain), entry.remedy.format(**plain)
-    whole = f"{text} {remedy}" if remedy else text
-    return Finding(kind=entry.severity, code=code, text=whole, values=plain, effect=entry.effect, remedy=remedy)
+    text, remedy = entry.template.format(**plain), entry.remedy.format(**plain)
+    return Finding(kind=entry.severity, code=code, text=text, values=plain, effect=entry.effect, remedy=remedy)
 
 
 def bearing_on(findings: Iterable[Finding], *subjects: Subject) -> list[Finding]:

@@ -80,8 +80,9 @@ def _with_coupling_loss(
     known = pd.DataFrame({"rsrp_dbm": level_dbm, "path_loss_db": rows.path_loss_db.mask(rows.lost)})
     lost = rows.lost
     if limit is not None:
-        known.loc[unbounded, column] = limit.value
-        lost = lost | (limit.saturated & (rows[column] == limit.value))
+        hidden = limit.hides(rows[column].to_numpy()) & ~lost
+        known.loc[unbounded | hidden, column] = limit.value
+        lost = lost | hidden
     loss_db = (rows.rs_power_dbm - known.rsrp_dbm).fillna(known.path_loss_db + antenna_db)
     floor_dbm = (rows.rs_power_dbm - loss_db).where(lost)
     limit_db = rows.rs_power_dbm - floor_dbm.fillna(floor_dbm.dropna().median())

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calib.fitting.local.trees import fit_trees
 from calib.fitting.local.variances import fit_variances
 from calib.fitting.outdoor.fit import OutdoorFit
 from calib.fitting.outdoor.splits import effective_count
 from calib.parameters.schema.local import Component, Local
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.built_up import is_mapped, tree_inputs
 from calib.prediction.local.correction import new_site_inflation
 from calib.prediction.local.kriging import krige
 from calib.prediction.local.neighbours import find_neighbours
 from calib.prediction.local.points import MAP_COLUMNS, Points
-from calib.prediction.outdoor import as_logged
+from calib.prediction.outdoor import as_logged, learned_db
 from calib.propagation.arrays import Floats, Ints
 
 _LEAST_PLACES = 100
@@ -52,14 +54,19 @@ class LocalFit:
     sites_error_db: Floats | None
 
 
-def fit_local(fit: OutdoorFit, origin: tuple[float, float]) -> LocalFit | None:
+def fit_local(fit: OutdoorFit, origin: tuple[float, float], cells: pd.DataFrame) -> LocalFit | None:
     """Fit the fields' variances and score the result. None where too few places have a position."""
     places, street_folds = fit.places, fit.splits.street_folds
     mapped = _mapped(places)
     if len(mapped) < _LEAST_PLACES or street_folds is None or len(np.unique(street_folds[mapped])) < 3:
         return None
     table = places.iloc[mapped]
+    built, unseen_db = mapped[is_mapped(table)], np.zeros(len(places))
+    learned = fit_trees(places.iloc[built], tree_inputs(places.iloc[built], fit.logged.fitted_db[built], cells))
+    if learned:
+        unseen_db[built] = learned[1]
     layer = Local(
+        trees=learned and learned[0],
         components=list(_FIELDS),
         origin=origin,
         distance_m=tuple(table.distance_m.quantile([0.02, 0.98])),
@@ -69,9 +76,9 @@ def fit_local(fit: OutdoorFit, origin: tuple[float, float]) -> LocalFit | None:
         cell_offsets_db=_cell_offsets_db(table),
     )
     points = Points.of(places, layer)
-    streets = _held_out(fit, points, street_folds, _STREET_TARGETS[1])
+    streets = _held_out(fit, unseen_db, points, street_folds, _STREET_TARGETS[1])
     site_folds = fit.splits.site_folds
-    sites = [] if site_folds is None else _held_out(fit, points, site_folds, _SITE_TARGETS[1])
+    sites = [] if site_folds is None else _held_out(fit, unseen_db, points, site_folds, _SITE_TARGETS[1])
     training = [*_first(streets, _STREET_TARGETS[0]), *_first(sites, _SITE_TARGETS[0])]
     variances_db2 = fit_variances(points, training, _FIELDS)
     components = [
@@ -87,7 +94,8 @@ def fit_local(fit: OutdoorFit, origin: tuple[float, float]) -> LocalFit | None:
 def shadowing_map(fit: OutdoorFit, parameters: ParameterSet) -> pd.DataFrame:
     """The measured places, with their residuals about the losses that the parameter set expects in such a log."""
     table = fit.places.iloc[_mapped(fit.places)].reset_index(drop=True)
-    table["residual_db"] = table.target_db - as_logged(parameters, table, parameters.site_table())[0]
+    logged_db = as_logged(parameters, table, parameters.site_table())[0]
+    table["residual_db"] = table.target_db - logged_db - learned_db(parameters, table, logged_db)
     return table[list(MAP_COLUMNS)].astype(MAP_COLUMNS)
 
 
@@ -96,7 +104,7 @@ def _mapped(places: pd.DataFrame) -> Ints:
     return np.flatnonzero(places.lat.notna() & ~places.stray)
 
 
-def _held_out(fit: OutdoorFit, points: Points, folds: Ints, count: int) -> list[tuple[Ints, Floats]]:
+def _held_out(fit: OutdoorFit, unseen_db: Floats, points: Points, folds: Ints, count: int) -> list[tuple[Ints, Floats]]:
     """For each fold, neighbourhoods from the other folds, and residuals about a regression that did not see it."""
     mapped = _mapped(fit.places)
     drawn = np.random.default_rng(1).permutation(mapped)[:count]
@@ -105,7 +113,7 @@ def _held_out(fit: OutdoorFit, points: Points, folds: Ints, count: int) -> list[
         known, targets = mapped[folds[mapped] != fold], drawn[folds[drawn] == fold]
         if len(known) and len(targets):
             rows = find_neighbours(points, known, targets)
-            result.append((rows, (fit.places.target_db.to_numpy() - fitted_db)[rows]))
+            result.append((rows, (fit.places.target_db.to_numpy() - fitted_db - unseen_db)[rows]))
     return result
 
 

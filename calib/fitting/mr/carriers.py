@@ -59,10 +59,11 @@ def fit_carrier(
         return CarrierFit(line, band, None, [_NO_COMPARISON])
     indoor_share, indoor_loss_db, shift = users.anchored(anchor)
     line = _with(line, anchored=True, indoor_share=indoor_share, indoor_loss_db=indoor_loss_db)
+    limits = [] if indoor_share else [finding("mr_no_indoor_users")]
     if shift is None:
-        return CarrierFit(line, band, None, [_NO_COMPARISON])
+        return CarrierFit(line, band, None, [*limits, _NO_COMPARISON])
     error_db = math.hypot(shift.error_db, float(curves.standard_error_db(band, 1000.0)))
-    return CarrierFit(_with(line, outdoor_loss_1km_db=interval(own_db + shift.value_db, error_db)), band, shift, [])
+    return CarrierFit(_with(line, outdoor_loss_1km_db=interval(own_db + shift.value_db, error_db)), band, shift, limits)
 
 
 def _with(line: MrCarrier, **fields: object) -> MrCarrier:

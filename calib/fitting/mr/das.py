@@ -5,8 +5,10 @@ import pandas as pd
 
 from calib.fitting.mr.reports import TA_STEP_M, middle_dbm, middle_m, quantile
 from calib.parameters.schema.mr import DasCell
+from calib.propagation.geometry import distance_and_bearing
 
-_LEAST_REPORTS = 30
+_LEAST_REPORTS, _LEAST_POSITIONS = 30, 10
+_LONGEST_BUILDING_M = 150.0
 # One building lies within a step or two of timing advance, although fibre may add a constant delay.
 _WIDEST_SPREAD_M = 2.1 * TA_STEP_M
 _NEAR_M = 2.5 * TA_STEP_M
@@ -20,11 +22,20 @@ def find_das_cells(reports: pd.DataFrame, sites: pd.DataFrame) -> list[DasCell]:
     marked = sites.set_index("cell_id").indoor.dropna().to_dict()
     totals = reports.groupby("cell_id")["count"].sum()
     by_table = [cell_id for cell_id in totals.index if marked.get(cell_id)]
-    by_signature = [cell_id for cell_id in _look_like_das(reports) if cell_id not in marked]
+    settled = marked.keys() | _spread_along_streets(reports)
+    by_signature = [cell_id for cell_id in _look_like_das(reports) if cell_id not in settled]
     return [
         *(DasCell(cell_id=cell_id, found_by="site_table", reports=totals[cell_id]) for cell_id in by_table),
         *(DasCell(cell_id=cell_id, found_by="signature", reports=totals[cell_id]) for cell_id in by_signature),
     ]
+
+
+def _spread_along_streets(reports: pd.DataFrame) -> set[str]:
+    """The cells whose reports' positions span more than a building. A street can keep its distance from a mast."""
+    cells = reports[reports.positioned].groupby("cell_id")[["lat", "lon"]]
+    low, high = cells.quantile(0.05), cells.quantile(0.95)
+    span_m = distance_and_bearing(low.lat, low.lon, high.lat, high.lon)[0]
+    return set(low.index[(span_m > _LONGEST_BUILDING_M) & (cells.size() >= _LEAST_POSITIONS)])
 
 
 def _look_like_das(reports: pd.DataFrame) -> list[str]:

@@ -14,8 +14,8 @@ from scipy.special import expit, ndtr
 
 from calib.propagation.arrays import Floats, floats
 
-Belief = tuple[float, float]
-"""A parameter's prior mean and standard deviation."""
+Normal = tuple[float, float]
+"""A mean and a standard deviation."""
 
 CURVE = ("level_db", "slope_db", "bend_db")
 _WIDEST_DECADES = 0.7
@@ -30,8 +30,10 @@ class Mixture:
 
     values: dict[str, float]
     covariance: Floats
+    log_evidence: float
+    """The log of the marginal likelihood, by Laplace's approximation."""
 
-    def combined(self, **weights: float) -> Belief:
+    def combined(self, **weights: float) -> Normal:
         """The value and standard error of a weighted sum of parameters."""
         row = floats([weights.get(name, 0) for name in self.values])
         return float(row @ list(self.values.values())), float(np.sqrt(row @ self.covariance @ row))
@@ -43,20 +45,20 @@ def curve_terms(decades: Floats) -> Floats:
     return np.column_stack([np.ones(len(x)), x, x**2])
 
 
-def fit_mixture(bins: pd.DataFrame, beliefs: Mapping[str, Belief]) -> Mixture:
-    """Maximise likelihood times beliefs.
+def fit_mixture(bins: pd.DataFrame, priors: Mapping[str, Normal]) -> Mixture:
+    """Maximise likelihood times priors.
 
     Bins have `low_db`, `high_db`, `decades`, `blur_db` (the spread that their range of distance adds), `undriven`
-    and `weight`, the number of independent reports that they are worth.
+    and `weight`, the number of independent reports that they stand for.
     """
     steps = {"low_db": 1, "high_db": 1, "decades": 0.1, "blur_db": 1, "undriven": 1}
     pooled = bins.weight.groupby([np.floor(bins[name] / step + 0.5) * step for name, step in steps.items()]).sum()
     columns = {name: floats(pooled.index.get_level_values(name)) for name in steps}
     columns["terms"], weight = curve_terms(columns["decades"]), pooled.to_numpy()
-    mean, sd = floats(list(beliefs.values())).T
+    mean, sd = floats(list(priors.values())).T
 
     def log_chance(z: Floats) -> Floats:
-        return np.log(_chance(columns, dict(zip(beliefs, mean + sd * z, strict=True))))
+        return np.log(_chance(columns, dict(zip(priors, mean + sd * z, strict=True))))
 
     z, unit = np.zeros(len(mean)), np.eye(len(mean))
     for _ in range(_MAX_STEPS):
@@ -69,8 +71,9 @@ def fit_mixture(bins: pd.DataFrame, beliefs: Mapping[str, Belief]) -> Mixture:
         if step @ gradient <= _TOLERANCE:
             break
         z = z + step
-    values = dict(zip(beliefs, map(float, mean + sd * z), strict=True))
-    return Mixture(values, np.linalg.inv(information) * np.outer(sd, sd))
+    values = dict(zip(priors, map(float, mean + sd * z), strict=True))
+    log_evidence = weight @ log_chance(z) - (z @ z + np.linalg.slogdet(information)[1]) / 2
+    return Mixture(values, np.linalg.inv(information) * np.outer(sd, sd), float(log_evidence))
 
 
 def _chance(bins: Mapping[str, Floats], k: Mapping[str, float]) -> Floats:
@@ -81,6 +84,6 @@ def _chance(bins: Mapping[str, Floats], k: Mapping[str, float]) -> Floats:
     def within(mean_db: Floats, sd_db: Floats | float) -> Floats:
         return floats(ndtr((bins["high_db"] - mean_db) / sd_db) - ndtr((bins["low_db"] - mean_db) / sd_db))
 
-    indoors = within(outdoor_db + k["indoor_db"], np.hypot(outdoor_sd_db, np.exp(k["log_indoor_sigma"])))
+    indoors = within(outdoor_db + np.exp(k["log_indoor_db"]), np.hypot(outdoor_sd_db, np.exp(k["log_indoor_sigma"])))
     users = (1 - share) * within(outdoor_db, outdoor_sd_db) + share * indoors
     return floats((1 - _STRAY_SHARE) * users + _STRAY_SHARE * within(outdoor_db, _STRAY_SD_DB) + 1e-300)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.fitting.mr.mixture import CURVE, Belief, curve_terms
+from calib.fitting.mr.mixture import CURVE, Normal, curve_terms
 from calib.fitting.mr.reports import distance_from_mast_m
 from calib.geodata.cells import das_ids
 from calib.parameters.schema.outdoor import BandModel
@@ -30,7 +30,7 @@ _SHAPE_PRIOR_SD_DB = 15.0
 class Anchor:
     """What a drive test says of outdoor users, and the sites that it covered."""
 
-    beliefs: dict[str, Belief]
+    priors: dict[str, Normal]
     site_ids: list[str]
 
 
@@ -80,22 +80,22 @@ def drive_anchor(samples: pd.DataFrame, parameters: ParameterSet, band: BandMode
     if rows.weight.sum() < _LEAST_PLACES:
         return None
     excess_db = expected_dbm(parameters, rows) - rows.rsrp_dbm.to_numpy()
-    worth = floats(rows.weight * rows.block.nunique() / rows.weight.sum())  # each block counts once
-    beliefs = _outdoor_beliefs(curve_terms(lg(rows.distance_m / pivot_m)), excess_db, worth)
+    weight = floats(rows.weight * rows.block.nunique() / rows.weight.sum())  # each block counts once
+    priors = _outdoor_priors(curve_terms(lg(rows.distance_m / pivot_m)), excess_db, weight)
     # By position, since the LTE and NB-IoT cells of a mast need not share a site id.
     mast = _numbered(sites, _MAST_DEG)
     places = rows.weight.groupby(rows.cell_id.map(mast.set_axis(sites.cell_id))).sum()
-    return Anchor(beliefs, list(sites.site_id[mast.map(places) >= _LEAST_PLACES].unique()))
+    return Anchor(priors, list(sites.site_id[mast.map(places) >= _LEAST_PLACES].unique()))
 
 
-def _outdoor_beliefs(terms: Floats, excess_db: Floats, worth: Floats) -> dict[str, Belief]:
+def _outdoor_priors(terms: Floats, excess_db: Floats, weight: Floats) -> dict[str, Normal]:
     """Weighted least squares, with the shape held in where the distances cannot tell it."""
-    weighted = terms.T * worth / max(float(excess_db.var()), 1.0)
+    weighted = terms.T * weight / max(float(excess_db.var()), 1.0)
     covariance = np.linalg.inv(weighted @ terms + np.diag([0, 1, 1]) / _SHAPE_PRIOR_SD_DB**2)
     curve_db = covariance @ weighted @ excess_db
-    variance = max(float(np.average((excess_db - terms @ curve_db) ** 2, weights=worth)), 1.0)
+    variance = max(float(np.average((excess_db - terms @ curve_db) ** 2, weights=weight)), 1.0)
     errors_db = np.hypot(np.sqrt(np.diag(covariance)), [0, _SLOPE_SD_DB, _BEND_SD_DB])
-    log_sigma = (np.log(variance) / 2, np.sqrt(0.5 / worth.sum() + _LOG_SIGMA_SD**2))
+    log_sigma = (np.log(variance) / 2, np.sqrt(0.5 / weight.sum() + _LOG_SIGMA_SD**2))
     return dict(zip(CURVE, zip(curve_db, errors_db, strict=True), strict=True)) | {"log_sigma": log_sigma}
 
 

@@ -26,7 +26,7 @@ def distance_from_mast_m(samples: pd.DataFrame, sites: pd.DataFrame) -> pd.Serie
 
 
 def gather_reports(campaign: Campaign) -> pd.DataFrame:
-    """The bins in `MR_COUNT_COLUMNS`, with `positioned`, and a sample's own `freq_mhz` and `rs_power_dbm`."""
+    """The bins in `MR_COUNT_COLUMNS`, with `positioned`, and a sample's own position, carrier and power."""
     rows = campaign.samples[campaign.samples.origin == "mr"]
     blank = rows.rsrp_dbm.isna() & rows.limit_dbm.isna()
     campaign.ledger.set_samples_aside(rows[blank], finding("mr_no_level"))
@@ -38,7 +38,7 @@ def gather_reports(campaign: Campaign) -> pd.DataFrame:
         rsrp_low_dbm=(rows.rsrp_dbm - 0.5).fillna(-np.inf),
         rsrp_high_dbm=(rows.rsrp_dbm + 0.5).fillna(rows.limit_dbm),
         positioned=rows.lat.notna(),
-    )[[*MR_COUNT_COLUMNS, "positioned", "freq_mhz", "rs_power_dbm"]]
+    )[[*MR_COUNT_COLUMNS, "positioned", "lat", "lon", "freq_mhz", "rs_power_dbm"]]
     binned = campaign.mr_counts.assign(positioned=False)
     # Timing advance is rounded to the nearest step, so a bin begins half a step before its index.
     for edge in ("distance_low_m", "distance_high_m"):

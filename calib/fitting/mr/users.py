@@ -8,31 +8,33 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from calib.core.record import Estimate, interval
-from calib.fitting.mr.mixture import CURVE, Belief, Mixture, curve_terms, fit_mixture
+from calib.fitting.mr.mixture import CURVE, Mixture, Normal, curve_terms, fit_mixture
 from calib.fitting.mr.reference import Anchor, excess_losses
 from calib.fitting.mr.reports import middle_m, quantile
 from calib.parameters.schema.outdoor import DataRange
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.arrays import floats, lg
 
-# What is believed of phone users before any report is seen.
+# Priors for phone users. Walls only add loss, so that of indoor users is log-normal.
 INDOOR_SHARE, INDOOR_LOSS_DB = 0.65, 15.0
 _DISTRICT_SD_DB = 3.0
-_USERS: dict[str, Belief] = {
+_USERS: dict[str, Normal] = {
     "share_logit": (logit(INDOOR_SHARE), 1.0),
-    "indoor_db": (INDOOR_LOSS_DB, 4.0),
+    "log_indoor_db": (np.log(INDOOR_LOSS_DB), 0.27),
     "log_indoor_sigma": (np.log(7.0), 0.25),
     "undriven_logit": (0.0, 0.5),
     "undriven_db": (0.0, _DISTRICT_SD_DB),
 }
-_UNANCHORED: dict[str, Belief] = {
+_NOBODY_INDOORS = {"share_logit": (-20.0, 1e-3)}
+_STRONG_EVIDENCE = 3.0  # the log of a Bayes factor of 20 (Kass and Raftery, JASA 90(430), 1995)
+_UNANCHORED: dict[str, Normal] = {
     "level_db": (0.0, 40.0),
     "slope_db": (-8.0, 15.0),
     "bend_db": (0.0, 15.0),
     "log_sigma": (np.log(6.5), 0.2),
 }
 # Reports come from few users, and real losses are not quite normal: more than these would add only false precision.
-_WORTH_OF_SITE, _WORTH_ANCHORED, _WORTH_UNANCHORED = 150, 1500, 300
+_MOST_OF_SITE, _MOST_ANCHORED, _MOST_UNANCHORED = 150, 1500, 300
 # Errors that no number of reports removes, as standard deviations.
 _PHONE_SD_DB = 1.5  # how phones read beside the test receiver
 _CARRY_OVER_SD_DB = 2.0  # how one band's loss carries over to another
@@ -59,43 +61,55 @@ class Users:
         self, reports: pd.DataFrame, parameters: ParameterSet, phone_loss_db: float, carried_over: bool
     ) -> None:
         self._reports, self._parameters = reports, parameters
-        self._doubt_db = math.hypot(_PHONE_SD_DB, _CARRY_OVER_SD_DB * carried_over)
-        self._weight = _capped(reports["count"], reports.site_id, _WORTH_OF_SITE)
+        self._level_error_db = math.hypot(_PHONE_SD_DB, _CARRY_OVER_SD_DB * carried_over)
+        self._weight = _capped(reports["count"], reports.site_id, _MOST_OF_SITE)
         self.pivot_m = self._distance_m(0.5)
         self._bins = excess_losses(reports, parameters, self.pivot_m)
         self._bins[["low_db", "high_db"]] -= phone_loss_db
 
-    def anchored(self, anchor: Anchor) -> tuple[Estimate, Estimate, Shift | None]:
+    def anchored(self, anchor: Anchor) -> tuple[Estimate | None, Estimate | None, Shift | None]:
         """The indoor share and loss, and the shift from the driven sites to all, if there are others to compare.
 
+        Share and loss are None unless the reports are clearly likelier with indoor users than without.
         The shift is a difference between reports, so errors of phones, power and band cancel in it.
         """
         undriven = ~self._reports.site_id.isin(anchor.site_ids)
-        level_db, error_db = anchor.beliefs["level_db"]
-        outdoors = anchor.beliefs | {"level_db": (level_db, math.hypot(error_db, self._doubt_db))}
-        mixture = self._fit(outdoors, undriven, _WORTH_ANCHORED)
+        level_db, error_db = anchor.priors["level_db"]
+        outdoors = anchor.priors | {"level_db": (level_db, math.hypot(error_db, self._level_error_db))}
+        mixed, plain = (self._fit(outdoors | more, undriven, _MOST_ANCHORED) for more in ({}, _NOBODY_INDOORS))
+        mixture = mixed if mixed.log_evidence > plain.log_evidence + _STRONG_EVIDENCE else plain
         part = float(np.average(undriven, weights=self._weight))
-        odds = interval(*mixture.combined(share_logit=1, undriven_logit=part))
-        indoor_share = Estimate(**{name: expit(value) for name, value in odds})
         shift = None
-        if min(self._weight[undriven].sum(), self._weight[~undriven].sum()) >= _WORTH_OF_SITE / 2:
+        if min(self._weight[undriven].sum(), self._weight[~undriven].sum()) >= _MOST_OF_SITE / 2:
             gap_db, error_db = mixture.combined(undriven_db=part)
             trust = _DISTRICT_SD_DB**2 / (_DISTRICT_SD_DB**2 + _HABITS_SD_DB**2)
             shift = self._shift(trust * gap_db, math.hypot(error_db, part * _HABITS_SD_DB), self.pivot_m)
-        return indoor_share, interval(*mixture.combined(indoor_db=1)), shift
+        if mixture is plain:
+            return None, None, shift
+        odds, log_db = (
+            interval(*mixed.combined(share_logit=1, undriven_logit=part)),
+            interval(*mixed.combined(log_indoor_db=1)),
+        )
+        return (
+            Estimate(**{name: expit(x) for name, x in odds}),
+            Estimate(**{name: np.exp(x) for name, x in log_db}),
+            shift,
+        )
 
     def unanchored(self) -> Shift:
-        """The outdoor level near the masts, where being the best cell adds little, under what is believed of users."""
-        mixture = self._fit(_UNANCHORED, pd.Series(False, self._reports.index), _WORTH_UNANCHORED)
+        """The outdoor level near the masts, where being the best cell adds little, under the priors for users."""
+        mixture = self._fit(_UNANCHORED, pd.Series(False, self._reports.index), _MOST_UNANCHORED)
         inner_m = max(self._distance_m(_INNER_SHARE), min(_UNDER_BEAM_M, self._distance_m(1 - _INNER_SHARE)))
         terms = curve_terms(lg([inner_m / self.pivot_m]))[0]
         level_db, error_db = mixture.combined(**dict(zip(CURVE, terms, strict=True)))
         few_sites_db = _SITE_SD_DB / math.sqrt(self._reports.site_id.nunique())
-        return self._shift(level_db, math.hypot(error_db, self._doubt_db, _NEAR_MAST_SD_DB, few_sites_db), inner_m)
+        return self._shift(
+            level_db, math.hypot(error_db, self._level_error_db, _NEAR_MAST_SD_DB, few_sites_db), inner_m
+        )
 
-    def _fit(self, outdoors: dict[str, Belief], undriven: pd.Series, worth: float) -> Mixture:
-        bins = self._bins.assign(weight=_capped(self._weight, undriven, worth), undriven=floats(undriven))
-        return fit_mixture(bins, outdoors | _USERS)
+    def _fit(self, outdoors: dict[str, Normal], undriven: pd.Series, most: float) -> Mixture:
+        bins = self._bins.assign(weight=_capped(self._weight, undriven, most), undriven=floats(undriven))
+        return fit_mixture(bins, _USERS | outdoors)
 
     def _distance_m(self, share: float) -> float:
         return max(quantile(middle_m(self._reports), self._weight, share), 1.0)
@@ -117,5 +131,5 @@ class Users:
 
 
 def _capped(weight: pd.Series, group: pd.Series, most: float) -> pd.Series:
-    """Scale weights down so that no group is worth more than `most`."""
+    """Scale weights down so that no group counts for more than `most`."""
     return weight * np.minimum(1, most / weight.groupby(group).transform("sum"))

@@ -11,9 +11,11 @@ from calib.fitting.outdoor.design import LAW_SLOPE_SD_DB, Key, term_columns
 from calib.fitting.outdoor.intervals import Uncertainty
 from calib.fitting.outdoor.regression import Regression
 from calib.fitting.outdoor.splits import FOLDS
-from calib.parameters.schema.outdoor import BandModel, Coefficient, DataRange, LineUncertainty, Outdoor
+from calib.parameters.schema.outdoor import BandModel, BuildingModel, Coefficient, DataRange, LineUncertainty, Outdoor
 from calib.parameters.schema.selection import LogKind
+from calib.prediction.built_up import building_loss_db, is_mapped
 from calib.propagation.arrays import Floats, floats, lg
+from calib.propagation.device_height import HEIGHT_SLOPE_DB
 from calib.propagation.model import Link
 
 # A group with fewer places than this leans on the others for its sigma.
@@ -38,7 +40,7 @@ class Solution:
             "correlation_distance_m": shadowing.correlation_distance_m(heard),
             "site_correlation": shadowing.site_correlation(heard) if kind == "unselected" else site_correlation,
         }
-        keys = self.regression.design.keys
+        keys, buildings = self.regression.design.keys, self._buildings(used)
         return Outdoor(
             bands=[
                 self._band(number, band, _data_range(places, number, kind), used).model_copy(update=shared)
@@ -50,8 +52,20 @@ class Solution:
             unknown_tilt_db=self._coefficient(("unknown_tilt_db", None), 0, 0),
             diffraction_weight=self._coefficient(("diffraction_weight", None), 0, 0),
             clutter_db={str(key[1]): self._coefficient(key, 0, 0) for key in keys if key[0] == "clutter_db"},
+            buildings=buildings,
+            device_height_db=self._coefficient(("device_height_db", None), HEIGHT_SLOPE_DB, HEIGHT_SLOPE_DB),
             effective_height=self.regression.design.form.effective_height,
         )
+
+    def _buildings(self, used: pd.DataFrame) -> BuildingModel | None:
+        terms = {
+            name: term.model_copy(update={"loss_db": self._coefficient(("buildings", name), 0, 0)})
+            for name, term in self.regression.design.building_terms.items()
+        }
+        if not terms:
+            return None
+        loss_db = building_loss_db(BuildingModel(terms=terms, sigma_db=0), used[is_mapped(used)])
+        return BuildingModel(terms=terms, sigma_db=loss_db.std())
 
     def _coefficient(self, key: Key, textbook: float, held_at: float) -> Coefficient:
         design, fit = self.regression.design, self.regression.fit
@@ -112,7 +126,8 @@ class Solution:
         square = used.residual_db**2 + used.residual_variance
         own = square[used.band == number]
         ratio = (own.sum() / max(square.mean(), 1e-12) + _OWN_PLACES) / (len(own) + _OWN_PLACES)
-        sigma_db = self.regression.fit.sigma_db * float(np.sqrt(ratio))
+        explained_db2 = building_loss_db(self._buildings(used), used).var()
+        sigma_db = float(np.sqrt(self.regression.fit.sigma_db**2 * ratio + explained_db2))
         half = self.uncertainty.half_width(np.eye(len(self.regression.fit.parameters))[-1])
         factor = float(np.exp(min(half * np.sqrt(max(len(used) / (len(own) + _OWN_PLACES), 1)), 3)))
         return Estimate(value=sigma_db, low=sigma_db / factor, high=sigma_db * factor)
@@ -141,6 +156,7 @@ def _data_range(places: pd.DataFrame, number: int, kind: LogKind) -> DataRange:
         distance_m=(near_m, max(far_m, 1.01 * near_m)),
         height_m=_span(own.height_m),
         freq_mhz=_span(own.freq_mhz),
+        device_height_m=_span(own.device_height_m),
         places=len(own),
         lost_places=int(own.lost.sum()),
         cells=own.cell_id.nunique(),

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from calib.fitting.censored import Prior
-from calib.parameters.schema.outdoor import BandModel
+from calib.parameters.schema.outdoor import BandModel, BuildingTerm, Coefficient
+from calib.prediction.built_up import departure, is_mapped
 from calib.propagation.arrays import Floats, floats, lg
+from calib.propagation.built_up import ALONG_PATH, FEATURES
+from calib.propagation.device_height import HEIGHT_SLOPE_DB
 from calib.propagation.model import Link, Model, Role
 from calib.propagation.models import model_for
 
@@ -27,6 +30,9 @@ LAW_SLOPE_SD_DB = 7.0
 _HELD = 1e6  # the design effect of a prior that the data may not move
 _HEIGHT_SD_DB, _INTERACTION_SD_DB, _FAR_SLOPE_SD_DB = 10.0, 3.0, 15.0
 _CLUTTER_SD_DB = _STAND_IN_SD_DB = 5.0
+_BUILDING_SD_DB = 0.7  # for a standard deviation of each feature: together they may explain a third of shadowing
+_LEAST_BUILT_BLOCKS = 10
+_LEAST_DEVICE_DECADES, _DEVICE_SLOPE_SD_DB, _DEVICE_SLOPES_DB = 0.05, 5.0, (-30.0, 0.0)
 _WEIGHT, _WEIGHT_SD, _WEIGHT_RANGE = 0.6, 0.4, (0.0, 1.2)
 # The share of shadowing's variance that the places of one block, or of one site, have in common.
 _BLOCK_SHARE, _SITE_SHARE = 0.6, 0.3
@@ -61,6 +67,8 @@ class Design:
     prior: Prior
     pull: Floats
     """Covariance of the prior's pull on the score, from which the error that shrinking may cause follows."""
+    building_terms: Mapping[str, BuildingTerm]
+    """With their typical values, and no loss yet."""
 
     @property
     def free_terms(self) -> int:
@@ -94,17 +102,20 @@ class DesignBuilder:
         self.columns: dict[Key, Floats] = {}
         self.ranges: dict[Key, tuple[float, float, float]] = {}
         self.priors: list[tuple[Mapping[Key, float], float, float]] = []
+        self.building_terms: dict[str, BuildingTerm] = {}
         self.block_effect = _design_effect(places.block, _BLOCK_SHARE)
         self.site_effect = _design_effect(places.site_id, _SITE_SHARE)
 
     def add_law(self, bands: list[BandModel], form: Form, device_height_m: float) -> None:
-        """Add the model, the antenna pattern, diffraction and clutter."""
+        """Add the model, the antenna pattern, diffraction, clutter, buildings and the device's height."""
         _add_model(self, bands, form, device_height_m)
         _add_pattern(self, "pattern_h_db", "horizontal_weight", "unknown_azimuth_db")
         _add_pattern(self, "pattern_v_db", "vertical_weight", "unknown_tilt_db")
         if self.places.diffraction_db.std() > _LEAST_PATTERN_SPREAD_DB:
             self.add_weight("diffraction_weight", self.links.diffraction_db.to_numpy(), (0.0, 1.0))
         _add_clutter(self)
+        _add_buildings(self)
+        _add_device_height(self)
         if "gain_db" in self.links:
             self.add_weight("gain_weight", -self.links.gain_db.to_numpy(), _WEIGHT_RANGE)
 
@@ -134,7 +145,9 @@ class DesignBuilder:
         start, low, high = floats([self.ranges[key] for key in keys]).T
         prior = Prior((rows.T * effect) @ rows, low - start, high - start)
         matrix = np.column_stack(list(self.columns.values()))
-        return Design(form, keys, start, self.offset_db, matrix, prior, (rows.T * effect**2) @ rows)
+        return Design(
+            form, keys, start, self.offset_db, matrix, prior, (rows.T * effect**2) @ rows, self.building_terms
+        )
 
 
 def _design_effect(parts: pd.Series, share: float) -> float:
@@ -234,3 +247,34 @@ def _add_clutter(builder: DesignBuilder) -> None:
     # The classes average to zero over the measured places, so that the curve stands for their mix.
     mix = {("clutter_db", name): size / sizes.sum() for name, size in sizes.items()}
     builder.add_prior(mix, 0.001, 1.0)
+
+
+def _add_buildings(builder: DesignBuilder) -> None:
+    """Each feature counts from its typical value at that distance, so the curve stays that of the average street."""
+    links, blocks = builder.links, builder.places.block[is_mapped(builder.places)]
+    if blocks.nunique() < _LEAST_BUILT_BLOCKS:
+        return
+    mapped = links[is_mapped(links)]
+    decades = lg(mapped.distance_m.clip(lower=1) / 1000)
+    for name in FEATURES:
+        low, high = mapped[name].quantile([0.002, 0.998])
+        values = mapped[name].clip(low, high)
+        trend = float(np.polyfit(decades, values, 1)[0]) if name in ALONG_PATH else 0.0
+        typical = values.mean() - trend * decades.mean()
+        term = BuildingTerm(
+            loss_db=Coefficient(value=0, textbook=0), typical=typical, per_decade=trend, measured=(low, high)
+        )
+        if high > low:
+            builder.building_terms[name] = term
+            builder.add(("buildings", name), departure(term, links[name], links.distance_m))
+            builder.add_prior(
+                {("buildings", name): values.std()}, _BUILDING_SD_DB, _design_effect(blocks, _BLOCK_SHARE)
+            )
+
+
+def _add_device_height(builder: DesignBuilder) -> None:
+    decades, key = floats(builder.links.device_decades), ("device_height_db", None)
+    builder.offset_db += HEIGHT_SLOPE_DB * decades
+    if builder.places.device_decades.std() >= _LEAST_DEVICE_DECADES:
+        builder.add(key, decades, HEIGHT_SLOPE_DB, *_DEVICE_SLOPES_DB)
+        builder.add_prior({key: 1}, _DEVICE_SLOPE_SD_DB, builder.block_effect)

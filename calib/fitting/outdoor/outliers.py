@@ -1,7 +1,8 @@
-"""Gross errors, such as a jump of the GPS or a tunnel, told apart from shadowing."""
+"""Gross errors, such as a jump of the GPS, told apart from shadowing."""
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
 from calib.fitting.outdoor.design import Design
@@ -11,6 +12,7 @@ from calib.propagation.arrays import Bools, Floats, lg
 _RANGE_DB = 120.0  # over which gross errors are taken to be spread evenly
 _SHARES = (0.002, 0.2)
 _LEAST_DB = 20.0
+_SHADOW_M = 150.0  # about the distance over which shadowing is correlated
 _ROUNDS = 8
 _SIGMA_PER_MAD = 1.4826
 _FAR_SIGMAS = 3.0
@@ -36,12 +38,24 @@ def find_outliers(design: Design, places: pd.DataFrame, used: Bools) -> tuple[Re
         gross = share * np.where(lost, 0.5, 1 / _RANGE_DB)
         chance = gross / (gross + (1 - share) * ordinary)
         found = (chance > 0.5) & (np.abs(residual_db) > _LEAST_DB) & suspect
+        found &= ~_in_shared_shadow(places, np.where(found & (residual_db > 0), residual_db, np.nan), residual_db)
         if round_number > 1 and np.array_equal(found, outlier):
             break
         outlier, share = found, float(np.clip(chance[used].mean(), *_SHARES))
         regression = regress(design, places, used & ~outlier, regression.fit.parameters)
         sigma_db = regression.fit.sigma_db
     return regression, outlier
+
+
+def _in_shared_shadow(places: pd.DataFrame, weak_db: Floats, residual_db: Floats) -> Bools:
+    """Which of the weak places have neighbours in their cell that are weak too. Devices there will meet that loss."""
+    shared, placed = np.zeros(len(places), bool), places.east_m.notna().to_numpy()
+    asked = np.isfinite(weak_db) & placed
+    if asked.any():
+        points_m = np.column_stack([places.east_m, places.north_m, 2 * _SHADOW_M * places.cell_id.factorize()[0]])
+        nearest = KDTree(points_m[placed]).query(points_m[asked], [2, 3, 4, 5], distance_upper_bound=_SHADOW_M)[1]
+        shared[asked] = (np.append(residual_db[placed], 0)[nearest] > weak_db[asked, None] / 2).sum(axis=1) >= 2
+    return shared
 
 
 def _stands_out(residual_db: Floats, decades: Floats) -> Bools:

@@ -141,7 +141,9 @@ def _require_enough(table: pd.DataFrame) -> None:
 
 def _readings(rows: pd.DataFrame, place: Ints, table: pd.DataFrame, unit: Unit, square_m: float) -> pd.DataFrame:
     alone = pd.Series(np.arange(len(table)), table.index).where(table.bearing_deg.isna())
-    square = group_numbers(table.east_m // square_m, table.north_m // square_m, table.freq_mhz, alone)[place]
+    square = group_numbers(
+        table.east_m // square_m, table.north_m // square_m, table.freq_mhz, table.device_height_m.round(1), alone
+    )[place]
     readings = rows[["time", "serving"]].assign(
         place=place, square=square, level_dbm=rows.rsrp_dbm, gives_path_loss=_gives_path_loss(rows, unit)
     )
@@ -158,6 +160,7 @@ def _place_numbers(rows: pd.DataFrame, origin: tuple[float, float], square_m: fl
     east_m, north_m = to_plane_m(rows.lat, rows.lon, origin)
     keys = pd.DataFrame({"x": east_m // square_m, "y": north_m // square_m}, index=rows.index)
     keys["cell"], keys["freq"] = rows.cell_id, carrier_mhz(rows).where(rows.cell_id.isna())
+    keys["height"] = rows.device_height_m.round(1)
     keys["ring"] = (lg(rows.distance_m.clip(lower=1)) // _UNNAMED_CELL_DECADES) * rows.cell_id.isna()
     if rows.lat.hasnans:
         # Equal distances need not be one place; only an unbroken run of them is a stop.
@@ -166,7 +169,7 @@ def _place_numbers(rows: pd.DataFrame, origin: tuple[float, float], square_m: fl
 
 
 def _place_points(rows: pd.DataFrame, place: Ints) -> pd.DataFrame:
-    numbers = rows[["lat", "lon", "distance_m", "rs_power_dbm", "ground_m"]].groupby(place).mean()
+    numbers = rows[["lat", "lon", "distance_m", "rs_power_dbm", "ground_m", "device_height_m"]].groupby(place).mean()
     return numbers.join(rows[["cell_id", "clutter", "freq_mhz", "earfcn"]].groupby(place).first())
 
 
@@ -194,8 +197,9 @@ def _row_losses(
         readings, np.isnan(loss_db), place, unit, stated, truncation=settings.fit.truncation == "auto"
     )
     if limit is not None:
-        loss_db = np.where(np.isnan(loss_db), row_zero_db + weakness_db(limit.value, unit), loss_db)
-        lost = lost | (limit.saturated & (readings == limit.value))
+        hidden = limit.hides(readings)
+        loss_db = np.where(np.isnan(loss_db) | hidden, row_zero_db + weakness_db(limit.value, unit), loss_db)
+        lost = lost | hidden
     return loss_db, lost, radiated_dbm * (unit == "dBm"), limit, notes
 
 

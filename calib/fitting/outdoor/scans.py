@@ -125,7 +125,11 @@ def gather_scans(
     scans = drawn.drop_duplicates("scan").set_index("scan").sort_index()
     logged_cells = places[places.used & ~places.lost & places.bearing_deg.notna()].drop_duplicates("cell_id")
     pairs = _candidates(scans[scans.bearing_deg.notna()], logged_cells)
-    points = scans.loc[pairs.scan, ["lat", "lon", "clutter", "ground_m"]].reset_index(drop=True).join(pairs.cell_id)
+    points = (
+        scans.loc[pairs.scan, ["lat", "lon", "clutter", "ground_m", "device_height_m"]]
+        .reset_index(drop=True)
+        .join(pairs.cell_id)
+    )
     links = build_links(points, base.site_table(), base.radio, base.patterns, surroundings).join(
         pairs[["scan", "site"]]
     )

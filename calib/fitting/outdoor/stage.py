@@ -47,7 +47,7 @@ def calibrate_outdoor(
     base = base.updated(notes=measured.notes)
     fit = fit_outdoor(measured, base, settings, surroundings)
     parameters = base.updated(outdoor=fit.outdoor, selection=fit.selection, audit=fit.audit)
-    local = fit_local(fit, measured.origin) if settings.fit.local else None
+    local = fit_local(fit, measured.origin, base.site_table()) if settings.fit.local else None
     errors = place_errors(fit, parameters, local)
     objections = advice.objections(fit)
     validation = validate(fit, measured, parameters, errors, settings.fit, supported=not objections)

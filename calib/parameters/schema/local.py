@@ -1,8 +1,8 @@
 """The local layer's entry in parameters.json."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from calib.core.record import Record
 
@@ -24,6 +24,35 @@ class Component(Record):
     variance_db2: float = Field(1.0, ge=0)
 
 
+class Tree(Record):
+    """A full binary regression tree. Node n leads to 2n + 1 if its input is at most its threshold, else to 2n + 2."""
+
+    input: list[int]
+    threshold: list[float]
+    leaf_db: list[float]
+
+
+class Trees(Record):
+    """Boosted trees on the residuals, for places that a map of buildings covers."""
+
+    inputs: list[str]
+    trees: list[Tree]
+    gain_db: float
+    """By how much they lowered the RMSE in districts that they had not seen."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        for tree in self.trees:
+            if (
+                not len(tree.input) == len(tree.threshold) == len(tree.leaf_db) - 1
+                or len(tree.leaf_db).bit_count() != 1
+            ):
+                raise ValueError("a tree needs 2^k leaves, and an input and a threshold for each of its other nodes")
+            if not all(0 <= number < len(self.inputs) for number in tree.input):
+                raise ValueError("a tree names an input that is not listed")
+        return self
+
+
 class Local(Record):
     """A Gaussian process on the portable layer's residuals, which are stored in the shadowing map."""
 
@@ -41,5 +70,7 @@ class Local(Record):
     """Format version 1 only: the share of the formula's difference between two serving cells that is taken back."""
     cell_offsets_db: dict[str, float] = {}
     """Each cell's mean extra loss, shrunk where little was measured: for tools that take one correction a cell."""
+    trees: Trees | None = None
+    """The map holds the residuals that they leave."""
     map_sha256: str = ""
     """Of the map's file, so that the two cannot be mixed up with those of another fit. Set on saving."""

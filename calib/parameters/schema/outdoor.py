@@ -5,6 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from calib.core.record import Estimate, Record
+from calib.propagation.built_up import FEATURES
+from calib.propagation.device_height import HEIGHT_SLOPE_DB
 from calib.propagation.model import Environment
 from calib.propagation.models import MODELS
 
@@ -27,6 +29,7 @@ class DataRange(Record):
     distance_m: tuple[float, float]
     height_m: tuple[float, float]
     freq_mhz: tuple[float, float]
+    device_height_m: tuple[float, float] | None = None
     places: int
     lost_places: int
     cells: int
@@ -110,6 +113,32 @@ class BandModel(Record):
         return {name: coefficient.value for name, coefficient in self.coefficients.items()}
 
 
+class BuildingTerm(Record):
+    """Adds `loss_db` x (a feature of the buildings - its typical value at that distance)."""
+
+    loss_db: Coefficient
+    typical: float
+    """At 1 km."""
+    per_decade: float
+    """How the typical value grows with distance. The band's curve holds that growth, so it needs no buildings."""
+    measured: tuple[float, float]
+    """A value beyond this range counts as the nearer end."""
+
+
+class BuildingModel(Record):
+    """What a map of buildings adds to the path loss."""
+
+    terms: dict[str, BuildingTerm]
+    sigma_db: float = Field(ge=0)
+    """The part of each band's shadowing that the terms explain."""
+
+    @model_validator(mode="after")
+    def _has_known_terms(self) -> Self:
+        if unknown := self.terms.keys() - set(FEATURES):
+            raise ValueError(f"unknown feature {min(unknown)!r}")
+        return self
+
+
 def _held(value: float) -> Coefficient:
     return Coefficient(value=value, textbook=value)
 
@@ -132,5 +161,8 @@ class Outdoor(Record):
     """SPM's K4: the share of the Deygout loss that is added."""
     clutter_db: dict[str, Coefficient] = {}
     """Loss by clutter class, relative to the measured mix of classes."""
+    buildings: BuildingModel | None = None
+    device_height_db: Coefficient = _held(HEIGHT_SLOPE_DB)
+    """SPM's K7: the loss for each decade by which a device is higher than `radio.device_height_m`."""
     effective_height: bool = False
     """Whether the difference in ground height between mast and device is added to the mast's height."""

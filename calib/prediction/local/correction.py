@@ -6,8 +6,8 @@ from scipy.special import ndtri, stdtrit
 
 from calib.parameters.schema.local import Local
 from calib.parameters.textbook import CORRELATION_DISTANCE_M
-from calib.prediction.local.kriging import krige
-from calib.prediction.local.neighbours import REACH_M, find_neighbours, gap_m
+from calib.prediction.local.kriging import krige, krige_shared
+from calib.prediction.local.neighbours import REACH_M, find_neighbours, gap_m, shared_neighbours
 from calib.prediction.local.points import Points
 from calib.prediction.version1 import level_gaps_db
 from calib.propagation.arrays import Floats
@@ -18,11 +18,12 @@ _LEAST_FREEDOM = 3.0
 
 
 def local_correction(
-    layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame, portable_sigma_db: Floats
+    layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame, portable_sigma_db: Floats, *, exact: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The extra loss of each link, the spread that remains, and its correlation with its site's nearest measurement.
 
-    Far from the map they are 0, the portable spread and 0.
+    Far from the map they are 0, the portable spread and 0. Points that lie together share their neighbours, unless
+    `exact`, as in format version 1.
     """
     extra_db, sigma_db, measured = np.zeros(len(links)), portable_sigma_db.copy(), np.zeros(len(links))
     placed = np.flatnonzero(links.lat.notna() & links.distance_m.notna())
@@ -31,16 +32,22 @@ def local_correction(
     residual_db = table.residual_db.to_numpy()
     targets = np.arange(len(known), len(table))
     measured[placed] = np.exp(-gap_m(points, known, targets, "site") / CORRELATION_DISTANCE_M)
-    effect = np.interp(gap_m(points, known, targets), [_FULL_EFFECT_M, REACH_M], [1, 0])
+    nearest_m = gap_m(points, known, targets)
+    effect = np.interp(nearest_m, [_FULL_EFFECT_M, REACH_M], [1, 0])
     site = points.owners["site"]
     is_new = ~np.isin(site[len(known) :], site[known]) & table.site_id.notna().to_numpy()[len(known) :]
     inflation = np.where(is_new, new_site_inflation(layer), 1)
     within = np.flatnonzero(effect > 0)
     for start in range(0, len(within), _TARGETS_AT_ONCE):
         some = within[start : start + _TARGETS_AT_ONCE]
-        rows, at = find_neighbours(points, known, len(known) + some), placed[some]
-        around_db = residual_db[rows] + (layer.levelling and layer.levelling * level_gaps_db(points, rows))
-        mean_db, variance_db2, prior_db2 = krige(points, rows, around_db, layer)
+        at = placed[some]
+        if exact:
+            rows = find_neighbours(points, known, targets[some])
+            around_db = residual_db[rows] + (layer.levelling and layer.levelling * level_gaps_db(points, rows))
+            mean_db, variance_db2, prior_db2 = krige(points, rows, around_db, layer)
+        else:
+            rows, group = shared_neighbours(points, known, targets[some], nearest_m[some])
+            mean_db, variance_db2, prior_db2 = krige_shared(points, rows, residual_db, targets[some], group, layer)
         far_db2 = portable_sigma_db[at] ** 2
         # As the neighbours explain less, the spread meets the portable layer's own.
         near_db2 = variance_db2 * (far_db2 / prior_db2) ** (variance_db2 / prior_db2)

@@ -1,5 +1,7 @@
 """The few measured places that stand in for all the others when one point is predicted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -10,6 +12,8 @@ from calib.propagation.arrays import Floats, Ints
 REACH_M = 3000.0
 """Farther than this from any measurement, the local layer says nothing."""
 _APART_M = 1e8  # a third coordinate that keeps each owner's places to themselves
+# Points share neighbours within squares, which are larger the farther they are from the nearest measured place.
+_SIDES_M, _SIDE_GAPS_M = (100.0, 200.0, 400.0), (150.0, 500.0)
 
 # The nearest places alone would all lie on one street, so the wider rings are thinned.
 # Each ring: whose places, the side in metres of the squares that give one place each, and how many are taken.
@@ -41,6 +45,24 @@ def find_neighbours(points: Points, known: Ints, targets: Ints) -> Ints:
         found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
         chosen = np.column_stack([chosen, found[:, :count]])
     return np.column_stack([chosen[:, (chosen >= 0).any(axis=0)], targets])
+
+
+def shared_neighbours(points: Points, known: Ints, targets: Ints, nearest_m: Floats) -> tuple[Ints, Ints]:
+    """Rows of known points, and each target's row: that of its cell at the centre of its square.
+
+    The squares are fixed on the ground, so a prediction does not depend on which other points are asked for.
+    """
+    side_m = np.take(_SIDES_M, np.searchsorted(_SIDE_GAPS_M, nearest_m))
+    east_m, north_m = points.east_m.copy(), points.north_m.copy()
+    for values in (east_m, north_m):
+        values[targets] = (values[targets] // side_m + 0.5) * side_m
+    keys = pd.DataFrame({"east_m": east_m[targets], "north_m": north_m[targets]})
+    for name in ("site", "cell"):
+        owner = points.owners[name]
+        keys[name] = np.where(np.isin(owner[targets], owner[known]), owner[targets], -1)
+    group = keys.groupby(list(keys)).ngroup().to_numpy(np.intp)
+    first = targets[np.unique(group, return_index=True)[1]]
+    return find_neighbours(replace(points, east_m=east_m, north_m=north_m), known, first)[:, :-1], group
 
 
 def gap_m(points: Points, known: Ints, targets: Ints, owner: str | None = None) -> Floats:

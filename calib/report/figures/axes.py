@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from calib.core.language import Language
 from calib.core.text import printable
-from calib.report.language import Language
 
 MCL_LABEL = "MCL 144 / 154 / 164 dB"
 _MOST_DOTS = 20_000

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from calib.core.language import Language
 from calib.core.placement import MCL_CLASSES_DB
 from calib.parameters.schema.indoor import Indoor
 from calib.planning.verdict import Curves, Verdict
 from calib.report import style
 from calib.report.figures.axes import MCL_LABEL, shared_legend
-from calib.report.language import Language
 from calib.report.wording import target_percent
 
 _REFERENCE_LINES = [(colour, dashes) for colour in (style.INK, style.GREY) for dashes in ("--", ":", "-.")]

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calib.core.language import Language
 from calib.core.placement import Placement
 from calib.planning.coverage import CoverageMap
 from calib.report import style
 from calib.report.figures.axes import shared_legend
-from calib.report.language import Language
 from calib.report.survey import Survey
 
 ERROR_RANGE_DB = 20

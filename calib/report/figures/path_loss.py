@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calib.core.language import Language
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
@@ -22,7 +23,6 @@ from calib.report.figures.axes import (
     short_label,
     thinned,
 )
-from calib.report.language import Language
 from calib.report.wording import band_name
 
 MOST_BANDS = 6

@@ -8,10 +8,10 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calib.core.language import Language
 from calib.parameters.schema.validation import Validation
 from calib.report import style
 from calib.report.figures.axes import distance_axis, label_left_panels, panels, shared_legend, short_label
-from calib.report.language import Language
 
 _DISTANCE_BINS = 12
 _ANGLE_STEP_DEG = 30

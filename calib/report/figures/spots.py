@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from calib.core.language import Language
 from calib.core.placement import INDOOR_PLACEMENTS, MCL_CLASSES_DB
 from calib.report import style
 from calib.report.figures.axes import MCL_LABEL, dot_style, shared_legend
-from calib.report.language import Language
 
 
 def draw_spots(spots: pd.DataFrame, figure: Figure, t: Language) -> None:

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from calib.core.language import Language
 from calib.parameters.schema.validation import Score, Validation
 from calib.planning.results import Results
 from calib.report.blocks import Block, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.axes import panels_height_in
 from calib.report.figures.residuals import draw_cells, draw_residuals, residual_views
-from calib.report.language import Language
 
 _CELLS_ON_PAGE = 10
 

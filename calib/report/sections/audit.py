@@ -1,11 +1,11 @@
 """The checks of the campaign, and where its measurements contradict the site table."""
 
 from calib.core.findings import Finding, gravest_first
+from calib.core.language import Language
 from calib.parameters.schema.audit import Audit, SiteFault
 from calib.parameters.schema.checks import Checks
 from calib.planning.results import Results
 from calib.report.blocks import Column, Section, Table, Text, Value
-from calib.report.language import Language
 
 _AZIMUTHS_ON_PAGE = 8
 _NOTES_IN_ROW = 2

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from calib.core.language import Language
 from calib.planning.results import Results
 from calib.planning.verdict import Assessment, Shares, Verdict
 from calib.report.blocks import Block, Bullets, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.distributions import draw_coupling_loss
 from calib.report.headline import checked_network
-from calib.report.language import Language
 
 
 def check_section(results: Results, t: Language) -> Section:

@@ -5,13 +5,13 @@ from functools import partial
 
 import pandas as pd
 
+from calib.core.language import Language
 from calib.parameters.schema.indoor import Indoor, Noise, Penetration, Regression
 from calib.planning.results import Results
 from calib.propagation.penetration import REFERENCES
 from calib.report.blocks import Block, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.distributions import draw_penetration
 from calib.report.figures.spots import draw_spots
-from calib.report.language import Language
 
 _BUILDINGS_ON_PAGE = 8
 _CELLS_ON_PAGE = 5

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from calib.core.language import Language
 from calib.parameters.schema.outdoor import Coefficient, Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
@@ -13,7 +14,6 @@ from calib.report.blocks import Block, Chart, Code, Column, Section, Table, Text
 from calib.report.figures.axes import panels_height_in
 from calib.report.figures.path_loss import MOST_BANDS, draw_path_loss
 from calib.report.headline import has_outdoor_fit, lost_effect
-from calib.report.language import Language
 from calib.report.wording import band_name, length, model_title
 
 _SHARED_TERMS = ("horizontal_weight", "vertical_weight", "unknown_azimuth_db", "unknown_tilt_db", "diffraction_weight")

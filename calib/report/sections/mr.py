@@ -1,9 +1,9 @@
 """What the network's measurement reports showed."""
 
+from calib.core.language import Language
 from calib.parameters.schema.mr import MrCarrier, MrSummary
 from calib.planning.results import Results
 from calib.report.blocks import Bullets, Column, Section, Table, Text, Value
-from calib.report.language import Language
 
 
 def mr_section(results: Results, t: Language) -> Section:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from calib.core.findings import Finding
+from calib.core.language import Language
 from calib.planning.budget import Budget, Plan
 from calib.planning.coverage import Coverage
 from calib.planning.results import Results
 from calib.prediction.channels import Channel
 from calib.report.blocks import Bullets, Chart, Column, Section, Table, Value
 from calib.report.figures.maps import draw_coverage, map_height_in
-from calib.report.language import Language
 from calib.report.wording import length, target_percent
 
 _CHANNEL_LINES = ("tx_power_dbm", "noise_dbm", "sinr_db", "sensitivity_dbm", "mcl_db")

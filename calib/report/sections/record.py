@@ -4,12 +4,12 @@ import json
 from collections.abc import Iterator
 
 from calib.core.findings import Severity
+from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.parameters.schema.network import Radio
 from calib.planning.results import Results
 from calib.report.blocks import Block, Bullets, Code, Column, Section, Table, Text, Value
 from calib.report.headline import ledger_totals
-from calib.report.language import Language
 from calib.settings.campaign import Settings
 
 _FILES_ON_PAGE = 15

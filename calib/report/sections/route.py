@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
+from calib.core.language import Language
 from calib.core.text import printable
 from calib.planning.results import Results
 from calib.report import style
 from calib.report.blocks import Chart, Section
 from calib.report.figures.maps import ERROR_RANGE_DB, draw_survey, map_height_in
-from calib.report.language import Language
 from calib.report.survey import Survey, survey_of
 
 _ERRORS = ("portable_error_db", "default_error_db", "local_error_db")

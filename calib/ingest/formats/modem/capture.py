@@ -50,7 +50,7 @@ class Entry:
 
 
 class Registration:
-    """What +CEREG and its like last said. Unless the modem reports changes unasked, that holds for one round of polls."""
+    """What +CEREG and its like last said. Unless the modem reports changes unasked, it holds for a round of polls."""
 
     def __init__(self) -> None:
         self.eci = math.nan
