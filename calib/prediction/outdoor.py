@@ -33,8 +33,8 @@ def predict_outdoor(
     level as the fitted log saw it. `sites` defaults to the stored cells.
 
     Returns the columns of `build_links`, and: `path_loss_db`, `coupling_loss_db` and `rsrp_dbm`, the medians;
-    `sigma_db`, the spread of the truth about them; `local_db`, the part of the loss that the local layer added; and
-    `extrapolated`.
+    `sigma_db`, the spread of the truth about them, and `portable_sigma_db` without the local layer; `local_db`, the
+    part of the loss that this layer added; and `extrapolated`.
     """
     table = merged_sites(parameters, sites)
     cells = with_uniform_tilt(parameters, table)
@@ -47,7 +47,7 @@ def predict_outdoor(
     if serving and not is_as_logged:
         gain_db, removed_db2 = np.nan_to_num(given_serving(parameters, links, table))
         loss_db, sigma_db = loss_db - gain_db, np.sqrt(sigma_db**2 - removed_db2)
-    local_db = np.zeros(len(links))
+    local_db, portable_sigma_db = np.zeros(len(links)), sigma_db
     if has_local and parameters.local is not None:
         known = links.assign(serving_dbm=links.rs_power_dbm + links.net_gain_db - logged_db)
         if sites is not None:
@@ -61,7 +61,7 @@ def predict_outdoor(
         sigma_db = np.sqrt(
             near_db**2 + (1 - measured) * np.maximum(sigma_db**2 - logged_sigma_db**2, -(near_db**2) / 2)
         )
-    result = links.join(law).assign(local_db=local_db, sigma_db=sigma_db)
+    result = links.join(law).assign(local_db=local_db, sigma_db=sigma_db, portable_sigma_db=portable_sigma_db)
     result["path_loss_db"] = loss_db + local_db - law.antenna_db
     result["coupling_loss_db"] = loss_db + local_db - links.net_gain_db
     result["rsrp_dbm"] = result.rs_power_dbm - result.coupling_loss_db

@@ -17,7 +17,7 @@ from calib.prediction.built_up import building_notes
 from calib.prediction.links import band_of, carrier_mhz
 from calib.prediction.outdoor import merged_sites, predict_outdoor
 from calib.prediction.penetration import PointLosses, penetration_at
-from calib.prediction.servers import find_servers
+from calib.prediction.servers import find_servers, in_strips
 from calib.prediction.serving import best_server
 from calib.propagation.bands import nominal_band_mhz
 
@@ -56,10 +56,10 @@ def predict(
     if unknown := set(rows.placement.unique()) - set(PLACEMENTS):
         raise CalibError(f"There is no placement named {min(unknown)!r}. Choose from: {', '.join(PLACEMENTS)}.")
     cells = merged_sites(parameters, sites)
-    parts = []
+    parts, ordered = [], rows.take(in_strips(rows))
     for start in range(0, len(rows), _POINTS_AT_ONCE):
         progress("Predicting", start, len(rows))
-        parts.append(_outdoors(parameters, rows[start : start + _POINTS_AT_ONCE], cells, surroundings, local=local))
+        parts.append(_outdoors(parameters, ordered[start : start + _POINTS_AT_ONCE], cells, surroundings, local=local))
     if all(part is None for part in parts):
         raise CalibError(
             "No point can be predicted. Each needs lat and lon, with no cell_id or that of an outdoor cell in the site "

@@ -22,10 +22,11 @@ from calib.prediction.strongest import find_strongest
 from calib.propagation.arrays import Floats, Ints, floats
 
 _SAME_STREET_M = 200.0
-_LOCAL_SITES = 3  # the local layer is slow, so it is asked only about the strongest sites
+_LOCAL_SITES = 2  # the local layer is slow, and asking it about a third site gains under 0.02 dB of RMSE
+_STRIP_DEG = 0.02
 _PATHS_AT_ONCE = 200_000
 GROUND_COLUMNS = ["clutter", "ground_m", "device_height_m", "placement"]
-_PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated", "local_db"]
+_PREDICTED = ["rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated", "local_db", "portable_sigma_db"]
 
 
 def find_servers(
@@ -42,6 +43,11 @@ def find_servers(
     ground = points.reindex(columns=GROUND_COLUMNS).reset_index(drop=True)
     search = Search(parameters, cells, plane, plane.metres(points.lat, points.lon), surroundings, ground)
     return search.servers(local=local)
+
+
+def in_strips(points: pd.DataFrame) -> Ints:
+    """An order in which consecutive points lie together, so that a block of them shares its work."""
+    return np.lexsort([points.lon, points.lat // _STRIP_DEG])
 
 
 def outdoor_cells(parameters: ParameterSet, sites: pd.DataFrame | None) -> pd.DataFrame:
@@ -133,12 +139,11 @@ class Search:
         """
         seen = self._seen_serving(servers)[:, None]
         first = np.where(seen >= 0, seen, servers.cell[:, :1])
-        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, local_db = self._predict(
+        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, local_db, portable_db = self._predict(
             first, local=True, serving=True
         )
         best_dbm, best_sigma_db = (values[:, None] for values in best_server(servers))
-        scale = sigma_db / self._predict(first, local=False, serving=True)[2]
-        scale = np.where(seen >= 0, sigma_db / best_sigma_db, scale)
+        scale = sigma_db / np.where(seen >= 0, best_sigma_db, portable_db)
         levels_dbm = np.where(seen >= 0, rsrp_dbm, best_dbm - local_db) + scale * (servers.rsrp_dbm - best_dbm)
 
         def led_by(value: Floats, values: Floats) -> Floats:
@@ -181,7 +186,7 @@ class Search:
 
         The other columns share their mean change, or they would win wherever that change is for the worse.
         """
-        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, _ = self._predict(cell, local=local)
+        rsrp_dbm, coupling_loss_db, sigma_db, distance_m, extrapolated, *_ = self._predict(cell, local=local)
         first, rest = np.s_[:, : cell.shape[1]], np.s_[:, cell.shape[1] :]
         gain_db = (rsrp_dbm - servers.rsrp_dbm[first]).mean(axis=1, keepdims=True)
         widening = (sigma_db / servers.sigma_db[first]).mean(axis=1, keepdims=True)

@@ -22,6 +22,7 @@ from calib.propagation.arrays import Floats, floats
 
 CANDIDATE_SITES = 8
 _GRID = np.arange(-3.5, 8, 0.5)  # in standard deviations of a site's own shadowing
+_LEADS = np.linspace(-_GRID[-1], 10, 2001)
 
 
 def site_correlation(band: BandModel) -> float:
@@ -61,8 +62,10 @@ def given_serving(parameters: ParameterSet, links: pd.DataFrame, sites: pd.DataF
 def _given_largest(leads: Floats, absent_share: float) -> tuple[Floats, Floats]:
     """Mean and variance of a standard normal variable, given that with its lead it exceeds each of several others."""
     weight = np.tile(np.exp(-(_GRID**2) / 2), (len(leads), 1))
-    for lead in np.maximum(leads.T, -_GRID[-1]):
-        weight *= absent_share + (1 - absent_share) * ndtr(_GRID + lead[:, None])
+    steps = np.rint((np.clip(leads, _LEADS[0], _LEADS[-1]) - _LEADS[0]) / (_LEADS[1] - _LEADS[0])).astype(np.intp)
+    below = absent_share + (1 - absent_share) * ndtr(_GRID + _LEADS[:, None])
+    for step in steps.T:
+        weight *= below[step]
     mean = weight @ _GRID / weight.sum(axis=1)
     return mean, weight @ _GRID**2 / weight.sum(axis=1) - mean**2
 

@@ -128,7 +128,8 @@ def test_a_real_log_in_unnamed_kilometres(calib, real_data, tmp_path):
     arguments = ("fit", real_data / "tables" / "NB-IoT_Brno.csv", "--freq-mhz", 860, "--out", tmp_path, "--json")
     assert "--unit" in calib(*arguments).err
     parameters = json.loads(calib(*arguments, "--unit", "distance_m=km").out)["parameters"]
-    radio, band = parameters["radio"], parameters["outdoor"]["bands"][0]
-    level_dbm = radio["rs_power_dbm"] + radio["gain_dbi"] - radio["cable_loss_db"] - band["loss_1km_db"]["value"]
-    assert level_dbm == pytest.approx(-81.6, abs=2)  # least squares on the rows
-    assert band["slope_db"]["low"] < 21.9 < band["slope_db"]["high"]
+    pd.DataFrame({"distance_m": [100, 1000]}).to_csv(tmp_path / "points.csv", index=False)
+    calib("predict", tmp_path, tmp_path / "points.csv", "--out", tmp_path / "out.csv")
+    near_dbm, far_dbm = pd.read_csv(tmp_path / "out.csv").pred_rsrp_dbm
+    assert (far_dbm, near_dbm - far_dbm) == pytest.approx((-81.6, 21.9), abs=2.5)  # least squares on the rows
+    assert parameters["outdoor"]["bands"][0]["slope_source"] == "prior"

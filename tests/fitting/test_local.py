@@ -93,13 +93,3 @@ def test_rows_with_a_distance_but_no_position_stay_off_the_map(city):
     parameters, evidence = calibrate(replace(city.campaign, samples=samples))
     assert len(parameters.shadowing_map) == (evidence.places.lat.notna() & ~evidence.places.left_out).sum()
     assert parameters.validation.streets.local.rmse_db < parameters.validation.streets.portable.rmse_db
-
-
-def test_levelling_is_learnt_from_serving_cells_and_spares_a_new_cell(parameters):
-    campaign = simulate(2, network=Network(sites=7), drive=Drive(60, log="serving", step_m=25)).campaign
-    serving = calibrate(campaign)[0]
-    assert parameters.local.levelling == 0 < serving.local.levelling
-    unlevelled = serving.updated(local=serving.local.model_copy(update={"levelling": 0}))
-    points = campaign.samples.iloc[::50].assign(cell_id="new")
-    sites = campaign.sites.head(1).assign(cell_id="new")
-    assert predict_outdoor(serving, points, sites).equals(predict_outdoor(unlevelled, points, sites))

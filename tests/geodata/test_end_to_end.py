@@ -85,7 +85,7 @@ def valley(tmp_path_factory, write_raster):
     files = {"sites": "sites.csv", "terrain": "terrain.tif", "clutter": "clutter.tif", "antennas": "panel.msi"}
     flags = [f"--{flag}={folder / name}" for flag, name in (files | {"out": "fit"}).items()]
     with pytest.raises(SystemExit) as stop:
-        main(["fit", str(folder / "log.csv"), *flags, "--no-local", "--floor-dbm=-150"])
+        main(["fit", str(folder / "log.csv"), *flags, "--no-local", "--floor-dbm=-150", "--log=unselected"])
     assert not stop.value.code
     return folder
 

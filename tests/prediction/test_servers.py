@@ -103,14 +103,13 @@ def test_measured_streets_keep_the_cell_that_served_unless_a_site_is_added(servi
     assert find_servers(parameters, places[:1], table).cell_id[0] == "new"
 
 
-def test_a_sparser_network_loses_more_than_the_flat_slope_says(serving):
+def test_a_sparser_network_is_predicted_from_a_log_of_the_dense_one(serving):
     city, parameters = serving
-    cells, points = city.world.cells, positions(city.world.scatter(300, 7, np.random.default_rng(0)))
-    dense, sparse = (
-        find_servers(parameters, points, table, local=False).shortfall_db.mean()
-        for table in (cells, cells[cells.index // 3 % 4 == 0])
-    )
-    assert sparse > dense + 0.5
+    points_m, kept = city.world.scatter(2000, 7, np.random.default_rng(0)), city.world.cells.index // 3 % 4 == 0
+    cell, level_dbm = city.world.levels(points_m, 19)
+    truth_dbm = np.where(kept[cell], level_dbm, -np.inf).max(axis=1)
+    drawn_dbm = find_servers(parameters, positions(points_m), city.world.cells[kept], local=False).draw(30_000).rsrp_dbm
+    assert np.percentile(drawn_dbm, [5, 50]) == pytest.approx(np.percentile(truth_dbm, [5, 50]), abs=2.5)
 
 
 @pytest.mark.realdata
@@ -118,4 +117,4 @@ def test_dortmund_shares_on_held_out_streets(real_data):
     benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage_shares.py"))
     shares = benchmark["held_out_shares"](real_data / "sets" / "dortmund-b", folds=2).loc[[-100, -110]]
     assert shares["both layers"].to_numpy() == pytest.approx(shares["measured"].to_numpy(), abs=3)
-    assert shares["gain counted twice"][-100] > shares["measured"][-100] + 6
+    assert shares["plain regression"][-100] > shares["measured"][-100] + 6

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.parameters.schema.local import Component
-from calib.prediction.local.kriging import Singles, batches, correlations, solve
+from calib.prediction.local.covariance import Singles, correlations
+from calib.prediction.local.kriging import batches, solve
 from calib.prediction.local.points import Points
 from calib.propagation.arrays import Floats, Ints, floats
 

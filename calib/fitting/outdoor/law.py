@@ -26,7 +26,7 @@ FLATTEST_SLOPE_DB = 22.0
 
 
 @dataclass(frozen=True)
-class Law:
+class LawFit:
     """The law, the fit that gave it, and what must be said of it."""
 
     outdoor: Outdoor
@@ -44,12 +44,12 @@ def fit_law(
     base: ParameterSet,
     settings: FitSettings,
     surroundings: Surroundings | None,
-) -> Law:
+) -> LawFit:
     """Start from the plain regression, whose columns the places have."""
     places, form, height_m = measured.table, plain.regression.design.form, base.radio.device_height_m
     kind = detect_kind(measured.readings, places) if settings.log == "auto" else settings.log
     regression, notes = plain.outdoor(places, bands, kind), [_kind_note(kind)]
-    has_rivals = False
+    has_rivals, familiar = False, Form(hata.OKUMURA_HATA.name, effective_height=form.effective_height)
     if kind == "unselected":
 
         def solve(form: Form) -> Solution:
@@ -67,7 +67,7 @@ def fit_law(
             return Solution(found, jackknife(found, Splits.of(scans.places)))
 
         if settings.model == "auto":  # selection bends the plain curve, so what fitted that best says little of the law
-            form = Form(hata.OKUMURA_HATA.name, effective_height=form.effective_height)
+            form = familiar
         if kind == "serving" and not has_rivals:
             # Selection only flattens, so a slope that is steeper than the textbook's without it is still the data's.
             flat = [n for n, band in enumerate(regression.bands) if band.slope_db.value < hata.slope_db(band.height_m)]
@@ -75,6 +75,14 @@ def fit_law(
             notes += [finding("slope_rivals_unknown", bands=_names(bands, flat))] if flat else []
         solution = solve(form)
     outdoor = solution.outdoor(places, bands, kind)
+    if (
+        settings.model == "auto"
+        and form.model != familiar.model
+        and any(_is_untold(band, kind) for band in outdoor.bands)
+    ):
+        form = familiar
+        solution = solve(form)
+        outdoor = solution.outdoor(places, bands, kind)
     while untold := [n for n, band in enumerate(outdoor.bands) if _is_untold(band, kind)]:
         slope_db = outdoor.bands[untold[0]].slope_db
         notes.append(
@@ -84,7 +92,7 @@ def fit_law(
         solution = solve(form)
         outdoor = solution.outdoor(places, bands, kind)
     selection = Selection(kind=kind, choice=_choice(solution, kind), plain=None if solution is plain else regression)
-    return Law(outdoor, solution, selection, has_rivals, notes)
+    return LawFit(outdoor, solution, selection, has_rivals, notes)
 
 
 def _is_untold(band: BandModel, kind: LogKind) -> bool:

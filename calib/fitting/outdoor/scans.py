@@ -24,7 +24,8 @@ _NEARLY_ALL = 0.9
 _FULL_LIST_SHARE = 0.2
 _FOLLOWS_STRONGEST = 0.25  # dB by which the weakest reading of a scan rises for each dB of the strongest
 _LONG_STAY_PLACES = 50
-_PAUSE = pd.Timedelta(seconds=60)
+# A CW transmitter takes this long to move. A phone pauses too, where it leaves the band, but it returns to its sites.
+_PAUSE, _MOST_VISITS = pd.Timedelta(minutes=10), 2
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,14 @@ class Scans:
 
 def detect_kind(readings: pd.DataFrame, places: pd.DataFrame) -> LogKind:
     """Tell how a log was selected. Without signs to the contrary a receiver chose its cell: the cautious reading."""
-    table = readings.drop_duplicates(["scan", "place"]).join(places[["cell_id", "site_id"]], on="place")
+    table = readings.drop_duplicates(["scan", "place"]).join(places[["cell_id", "site_id", "freq_mhz"]], on="place")
     if readings.gives_path_loss.mean() > 0.5 or places.site_id.nunique() == 1:
         return "unselected"
     scans = table[table.cell_id.notna()].groupby("scan").level_dbm.agg(["size", "count", "min", "max"])
     if max((scans["size"] > 1).sum() / max(len(scans), 1), 1 - readings.serving.mean()) <= _SEVERAL_CELLS_SHARE:
         return "unselected" if _is_locked(readings, places) else "serving"
     heard_in_part = scans["count"].between(1, scans["size"] - 1).mean() > 1 - _NEARLY_ALL
-    if heard_in_part or _lists_nearest_sites(table, places):
+    if heard_in_part or _lists_whole_sites(table) or _lists_nearest_sites(table, places):
         return "unselected"
     if _list_length(scans["size"]) is not None:
         return "neighbours"
@@ -75,20 +76,28 @@ def detect_kind(readings: pd.DataFrame, places: pd.DataFrame) -> LogKind:
 
 
 def _is_locked(readings: pd.DataFrame, places: pd.DataFrame) -> bool:
-    """Whether the receiver stayed long on each cell, and either paused between them or drove past nearer sites."""
+    """Whether the receiver stayed long on each cell, and either took the sites one by one or drove past nearer ones."""
     ordered = readings.sort_values("time", kind="stable")
     site = ordered.place.map(places.site_id.factorize()[0].take)
     changes = site.diff().fillna(0) != 0
     stays = ordered.place.groupby(changes.cumsum()).transform("nunique")
     if places.site_id.isna().all() or stays.median() < _LONG_STAY_PLACES:
         return False
-    return bool((ordered.time.diff()[changes] > _PAUSE).mean() > 0.5 or (_site_rank(places) > 0).mean() > 2 / 3)
+    one_by_one = (ordered.time.diff()[changes] > _PAUSE).mean() > 0.5 and changes.sum() < _MOST_VISITS * site.nunique()
+    return bool(one_by_one or (_site_rank(places) > 0).mean() > 2 / 3)
+
+
+def _lists_whole_sites(table: pd.DataFrame) -> bool:
+    """Whether a scan holds every sector of its sites, even those that face away, as it would not if level decided."""
+    site = [table.site_id, table.freq_mhz]
+    sectors, listed = (table.cell_id.groupby(keys).transform("nunique") for keys in (site, [*site, table.scan]))
+    return bool(((listed == sectors) & (sectors > 2)).mean() > _NEARLY_ALL)
 
 
 def _lists_nearest_sites(table: pd.DataFrame, places: pd.DataFrame) -> bool:
     """Whether the scans hold just their nearest sites, which shadowing would not allow if level decided."""
-    rank = table.place.map(_site_rank(places).take).groupby(table.scan)
-    return bool((rank.max() < rank.nunique()).mean() > _NEARLY_ALL)
+    rank = table.place.map(_site_rank(places).take).groupby(table.scan).max()
+    return bool((rank < table.groupby("scan").site_id.nunique()).mean() > _NEARLY_ALL)
 
 
 def _site_rank(places: pd.DataFrame) -> Ints:

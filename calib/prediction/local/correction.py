@@ -47,7 +47,9 @@ def local_correction(
             mean_db, variance_db2, prior_db2 = krige(points, rows, around_db, layer)
         else:
             rows, group = shared_neighbours(points, known, targets[some], nearest_m[some])
-            mean_db, variance_db2, prior_db2 = krige_shared(points, rows, residual_db, targets[some], group, layer)
+            mean_db, variance_db2, prior_db2 = krige_shared(
+                points, rows, residual_db[rows], targets[some], group, layer
+            )
         far_db2 = portable_sigma_db[at] ** 2
         # As the neighbours explain less, the spread meets the portable layer's own.
         near_db2 = variance_db2 * (far_db2 / prior_db2) ** (variance_db2 / prior_db2)
