@@ -11,33 +11,72 @@ from calib.version import __version__
 if TYPE_CHECKING:
     from calib.core.campaign import Campaign
     from calib.core.errors import CalibError
-    from calib.export.tables import export_parameters, write_export
+    from calib.core.evidence import Evidence
+    from calib.core.findings import Finding
+    from calib.core.record import Estimate
+    from calib.export.tables import Export, write_export
     from calib.fitting.calibrate import calibrate
     from calib.geodata.surroundings import Surroundings
     from calib.ingest.campaign import read_campaign
-    from calib.ingest.sites import read_sites
+    from calib.ingest.sites import SiteTable, read_sites
     from calib.parameters.schema.root import ParameterSet
-    from calib.parameters.storage import load_parameters, save_parameters
+    from calib.parameters.storage import load_parameters
     from calib.parameters.textbook import textbook_parameters
-    from calib.planning.budget import link_budget
-    from calib.planning.capacity import estimate_capacity
-    from calib.planning.check import check
-    from calib.planning.coverage import map_coverage
-    from calib.planning.diff import diff_parameters
-    from calib.prediction.predict import predict
+    from calib.planning.budget import Budget
+    from calib.planning.capacity.cases import Capacity
+    from calib.planning.coverage import Coverage, CoverageMap
+    from calib.planning.device_list import DeviceCheck
+    from calib.planning.diff import Diff
+    from calib.planning.results import Calibration, Results
+    from calib.planning.site_choice import SiteChoice
+    from calib.planning.verdict import Verdict
+    from calib.prediction.predict import Prediction
+    from calib.report.summary import Summary
     from calib.settings.campaign import Settings
+    from calib.workflow.formulas import path_loss_db, penetration_loss_db
+    from calib.workflow.planning import (
+        check,
+        check_devices,
+        choose_sites,
+        diff_parameters,
+        estimate_capacity,
+        export_parameters,
+        link_budget,
+        map_coverage,
+        save_parameters,
+    )
+    from calib.workflow.prediction import predict
     from calib.workflow.reporting import render_report
     from calib.workflow.run import fit, run
 
 __all__ = [
+    "Budget",
     "CalibError",
+    "Calibration",
     "Campaign",
+    "Capacity",
+    "Coverage",
+    "CoverageMap",
+    "DeviceCheck",
+    "Diff",
+    "Estimate",
+    "Evidence",
+    "Export",
+    "Finding",
     "ParameterSet",
+    "Prediction",
+    "Results",
     "Settings",
+    "SiteChoice",
+    "SiteTable",
+    "Summary",
     "Surroundings",
+    "Verdict",
     "__version__",
     "calibrate",
     "check",
+    "check_devices",
+    "choose_sites",
     "diff_parameters",
     "estimate_capacity",
     "export_parameters",
@@ -45,6 +84,8 @@ __all__ = [
     "link_budget",
     "load_parameters",
     "map_coverage",
+    "path_loss_db",
+    "penetration_loss_db",
     "predict",
     "read_campaign",
     "read_sites",
@@ -56,30 +97,39 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that `calib --help` does not wait for pandas.
-_HOMES = {
-    "CalibError": "core.errors",
-    "Campaign": "core.campaign",
-    "ParameterSet": "parameters.schema.root",
-    "Settings": "settings.campaign",
-    "Surroundings": "geodata.surroundings",
-    "calibrate": "fitting.calibrate",
-    "check": "planning.check",
-    "diff_parameters": "planning.diff",
-    "estimate_capacity": "planning.capacity",
-    "export_parameters": "export.tables",
-    "fit": "workflow.run",
-    "link_budget": "planning.budget",
-    "load_parameters": "parameters.storage",
-    "map_coverage": "planning.coverage",
-    "predict": "prediction.predict",
-    "read_campaign": "ingest.campaign",
-    "read_sites": "ingest.sites",
-    "render_report": "workflow.reporting",
-    "run": "workflow.run",
-    "save_parameters": "parameters.storage",
-    "textbook_parameters": "parameters.textbook",
-    "write_export": "export.tables",
+_NAMES = {
+    "core.campaign": "Campaign",
+    "core.errors": "CalibError",
+    "core.evidence": "Evidence",
+    "core.findings": "Finding",
+    "core.record": "Estimate",
+    "export.tables": "Export write_export",
+    "fitting.calibrate": "calibrate",
+    "geodata.surroundings": "Surroundings",
+    "ingest.campaign": "read_campaign",
+    "ingest.sites": "SiteTable read_sites",
+    "parameters.schema.root": "ParameterSet",
+    "parameters.storage": "load_parameters",
+    "parameters.textbook": "textbook_parameters",
+    "planning.budget": "Budget",
+    "planning.capacity.cases": "Capacity",
+    "planning.coverage": "Coverage CoverageMap",
+    "planning.device_list": "DeviceCheck",
+    "planning.diff": "Diff",
+    "planning.results": "Calibration Results",
+    "planning.site_choice": "SiteChoice",
+    "planning.verdict": "Verdict",
+    "prediction.predict": "Prediction",
+    "report.summary": "Summary",
+    "settings.campaign": "Settings",
+    "workflow.formulas": "path_loss_db penetration_loss_db",
+    "workflow.planning": "check check_devices choose_sites diff_parameters estimate_capacity export_parameters "
+    "link_budget map_coverage save_parameters",
+    "workflow.prediction": "predict",
+    "workflow.reporting": "render_report",
+    "workflow.run": "fit run",
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 
 if not TYPE_CHECKING:
 

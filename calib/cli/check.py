@@ -1,102 +1,133 @@
-"""The check command."""
+"""The check and choose-sites commands."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from calib.cli import planning
-from calib.cli.flags import JsonFlag, ParamsArgument, SitesFlag, with_settings
-from calib.cli.terminal import say, show_json, show_notes, show_table
-from calib.core.record import Estimate
+from calib.cli.flags import JsonFlag, ParamsArgument, SitesFlag, out_flag, with_settings
+from calib.cli.help import GroupedHelp
+from calib.cli.terminal import json_rows, language, progress_bars, say, show_notes, show_written
+from calib.core.errors import CalibError
+from calib.core.files import InputFile, staged_folder
+from calib.core.findings import Finding
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
-    from calib.planning.verdict import Assessment, Shares, Verdict
+    from calib.planning.device_list import DeviceCheck
 
 app = typer.Typer()
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
-_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+_SETTINGS = (*planning.SCENARIO_SETTINGS, "budget.preset", *planning.SITE_TABLE_SETTINGS, *planning.LIST_SETTINGS)
+_DevicesOut = Annotated[
+    Path | None, out_flag("With --devices: a folder for each one's result, or one .csv, .xlsx or .geojson file.")
+]
+_ChoiceOut = Annotated[
+    Path | None, out_flag("Write the chosen site table, the order, and what no choice can serve here.")
+]
+_WORST_BUILDINGS = 20
 
 
-@app.command()
-@with_settings(*planning.SCENARIO_SETTINGS, "budget.preset", *planning.SITE_TABLE_SETTINGS)
-def check(settings: Settings, params: ParamsArgument, sites: SitesFlag = None, as_json: JsonFlag = False) -> None:
-    """Give the MCL verdict: exit 0 pass, 1 fail, 3 inconclusive.
+@app.command(cls=GroupedHelp)
+@with_settings(*_SETTINGS, "capacity.battery_wh", "capacity.payload_bytes")
+def check(
+    settings: Settings,
+    params: ParamsArgument,
+    sites: SitesFlag = None,
+    out: _DevicesOut = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give the verdict: exit 0 pass, 1 fail, 3 inconclusive.
 
-    Checks the real sites over the measured area. --grid, --spacing-m or --radius-m checks a hexagonal grid instead.
+    Are enough devices within the maximum coupling loss (MCL)? It checks the real sites over the measured area, or for
+    the devices of a list. --spacing-m checks a hexagonal grid instead.
 
-    Example: calib check results --target-share 0.99 --mix indoor=70 --mix basement=30
+    Example: calib check results --devices meters.csv --out results
     """
     from calib.parameters.storage import load_parameters
-    from calib.planning.check import check as check_network
+    from calib.workflow import planning as workflow
 
     parameters = load_parameters(params)
-    verdict = check_network(parameters, settings, planning.read_site_table(sites, settings, parameters))
-    show_notes(verdict.notes)
-    if as_json:
-        show_json(verdict)
+    table = planning.site_table(sites, settings, parameters)
+    if settings.devices.file is None:
+        if out:
+            raise CalibError("--out is for the results of a list of devices. Give --devices too.")
+        verdict = workflow.check(parameters, settings, table)
+        planning.show_result(verdict, verdict.notes, verdict if as_json else None)
+        raise typer.Exit(_EXIT_STATUS[verdict.outcome])
+    with progress_bars() as progress:
+        result = workflow.check_devices(parameters, None, settings, table, progress=progress)
+    written, notes = (
+        _write_devices(result, out, planning.inputs_of(params, parameters, sites, settings)) if out else ([], [])
+    )
+    worst = {"worst_buildings": json_rows(result.buildings.head(_WORST_BUILDINGS))}
+    planning.show_result(result, result.notes, result.verdict.model_dump(mode="json") | worst if as_json else None)
+    show_notes(notes)
+    if out:
+        show_written(written, as_json=as_json)
     else:
-        show_verdict(verdict, simulated=parameters.simulated)
-    raise typer.Exit(_EXIT_STATUS[verdict.outcome])
+        t = language()
+        say(t("Give --out to write each device's result."), "dim", stderr=True)
+    raise typer.Exit(_EXIT_STATUS[result.verdict.outcome])
 
 
-def show_verdict(verdict: "Verdict", *, simulated: bool) -> None:
-    """Print the outcome, then the figures behind it."""
-    ours, default = verdict.calibrated, verdict.default
-    limit = f"{ours.limit_db:.1f} dB, the {ours.limiting_link}'s MCL" if ours.limit_db else f"{verdict.mcl_db:g} dB"
-    say(
-        f"{verdict.outcome.upper()}: {_percent(ours.devices.served)} of the devices are served within {limit}; "
-        f"the target is {100 * verdict.target_share:g}%.",
-        _STYLES[verdict.outcome],
-    )
-    for reason in verdict.reasons:
-        say(f"  {reason.text}")
-    say()
-    say(f"{_network(verdict)}, {verdict.freq_mhz:.0f} MHz{', from simulated data' if simulated else ''}.")
-    say("Devices: " + ", ".join(f"{share:.0%} {name}" for name, share in verdict.mix.items()) + ".")
-    say()
-    columns = [_summary(item) for item in (ours, default)]
-    rows = [(label, value, columns[1][label]) for label, value in columns[0].items()]
-    show_table(["", "Calibrated (95% interval)", "Default model"], rows)
-    say()
-    header = ["Placement", "144 dB", "154 dB", "164 dB", "Served", "Margin, dB"]
-    show_table(header, [(name, *_placement_cells(shares)) for name, shares in ours.placements.items()])
+@app.command("choose-sites", cls=GroupedHelp)
+@with_settings(*_SETTINGS)
+def choose_sites(
+    settings: Settings,
+    params: ParamsArgument,
+    sites: SitesFlag = None,
+    out: _ChoiceOut = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Choose the fewest candidate sites that pass the target.
 
+    --sites lists the candidates; those whose column built says yes are kept. They are to serve --devices, or a mix of
+    devices over --boundary or over the area that they span.
 
-def _network(verdict: "Verdict") -> str:
-    if verdict.sites is not None:
-        spacing = f"about {verdict.site_spacing_m:.0f} m apart"
-        return f"Network: {verdict.sites} real sites {spacing}, over {verdict.area_km2:g} km2"
-    sites = " ".join(filter(None, [verdict.area_type, "sites"]))
-    return (
-        f"Network: a grid of {sites} {verdict.site_spacing_m:.0f} m apart (cell radius {verdict.cell_radius_m:.0f} m)"
-    )
+    Example: calib choose-sites results --sites lte-sites.csv --devices meters.csv --out plan
+    """
+    from calib.parameters.storage import load_parameters
+    from calib.workflow import planning as workflow
+    from calib.workflow.device_files import CHOICE_FILES, write_choice
 
-
-def _summary(item: "Assessment") -> dict[str, str]:
-    classes = item.devices.classes
-    return {
-        "Normal (to 144 dB)": _percent(classes["normal"]),
-        "Extended (to 154 dB)": _percent(classes["extended"]),
-        "Extreme (to 164 dB)": _percent(classes["extreme"]),
-        "Outage (beyond, or a link fails)": _percent(classes["outage"]),
-        "Margin, dB": _with_interval(item.devices.margin_db, "+.1f"),
-        "Uplink / downlink MCL, dB": f"{item.uplink_mcl_db:.1f} / {item.downlink_mcl_db:.1f}",
-        "Limited by the": item.limiting_link,
-        "Planning radius, m": f"{item.planning_radius_m:.0f}" if item.planning_radius_m else "none passes",
+    parameters = load_parameters(params)
+    with progress_bars() as progress:
+        choice = workflow.choose_sites(
+            parameters, planning.site_table(sites, settings, parameters), settings, progress=progress
+        )
+    written = []
+    if out:
+        inputs = planning.inputs_of(params, parameters, sites, settings)
+        stale = CHOICE_FILES if (out / CHOICE_FILES[1]).exists() else ()
+        with staged_folder(out, inputs=inputs, stale=stale) as stage:
+            write_choice(choice, stage)
+            written = sorted(path.name for path in stage.iterdir())
+    figures = {
+        "candidates": choice.candidates,
+        "most_served": choice.most_served,
+        "order": json_rows(choice.order),
+        "unservable_rows": None if choice.unservable is None else choice.unservable.row.tolist(),
+        "verdict": choice.verdict,
+        "notes": choice.notes,
     }
+    planning.show_result(choice, choice.notes, figures if as_json else None)
+    if out:
+        show_written(written, out, as_json=as_json)
+    else:
+        t = language()
+        say(t("Give --out to write the site table and the whole order."), "dim", stderr=True)
 
 
-def _placement_cells(shares: "Shares") -> list[str]:
-    within = (f"{item.value:.1%}" for item in (shares.within_144, shares.within_154, shares.within_164))
-    return [*within, _percent(shares.served), f"{shares.margin_db.value:+.1f}"]
+def _write_devices(
+    result: "DeviceCheck", out: Path, inputs: list[Path | InputFile | None]
+) -> tuple[list[Path], list[Finding]]:
+    from calib.workflow.device_files import DEVICE_FILES, TABLE_SUFFIXES, write_device_table, write_devices
 
-
-def _percent(share: Estimate) -> str:
-    interval = f" ({100 * share.low:.1f}-{100 * share.high:.1f})" if share.high > share.low else ""
-    return f"{share.value:.1%}{interval}"
-
-
-def _with_interval(item: Estimate, form: str) -> str:
-    return f"{item.value:{form}}" + (f" ({item.low:{form}} to {item.high:{form}})" if item.high > item.low else "")
+    if out.suffix.lower() in TABLE_SUFFIXES:
+        with staged_folder(out.parent, inputs=inputs) as stage:
+            return [out], write_device_table(result, stage / out.name)
+    with staged_folder(out, inputs=inputs) as stage:
+        return [out / name for name in DEVICE_FILES], write_devices(result, stage)

@@ -2,23 +2,32 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from calib.cli.flags import JsonFlag, typed_command, with_settings
-from calib.cli.terminal import progress_bars, say, show_json, show_table
+from calib.cli.help import GroupedHelp
+from calib.cli.terminal import language, progress_bars, say, show, show_json, show_written
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
 
 _FolderArgument = Annotated[Path, typer.Argument(metavar="[DIR]", help="The folder for the field files and results.")]
+_LogFlag = Annotated[
+    Literal["scanner", "modem"],
+    typer.Option("--log", help="What the drive test logs: every nearby cell, or only the one that serves."),
+]
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_settings("report")
 def demo(
-    context: typer.Context, settings: Settings, folder: _FolderArgument = Path("calib-demo"), as_json: JsonFlag = False
+    context: typer.Context,
+    settings: Settings,
+    folder: _FolderArgument = Path("calib-demo"),
+    log: _LogFlag = "scanner",
+    as_json: JsonFlag = False,
 ) -> None:
     """Calibrate a simulated city, with the truth beside it.
 
@@ -26,27 +35,30 @@ def demo(
 
     Example: calib demo
     """
-    from calib.cli.summary import show_summary
+    from calib.report.summaries.calibration import run_summary
     from calib.workflow import demo as workflow
 
     with progress_bars() as progress:
-        done = workflow.demo(folder, settings, progress, command=typed_command(context))
+        done = workflow.demo(folder, settings, progress, command=typed_command(context), modem=log == "modem")
     if as_json:
         show_json({"parameters": done.results.parameters, "verdict": done.results.verdict, "truth": done.comparisons})
         return
-    show_summary(done.results)
-    say()
+    t = language()
     rows = [
         (
             row.quantity,
             f"{row.truth:.1f}",
-            "not found" if row.estimate is None else f"{row.estimate:.1f}",
-            "" if row.low is None else f"{row.low:.1f} to {row.high:.1f}",
+            t("not found") if row.estimate is None else f"{row.estimate:.1f}",
+            "" if row.low is None else t("{low} to {high}", low=f"{row.low:.1f}", high=f"{row.high:.1f}"),
         )
         for row in done.comparisons
     ]
-    show_table(("The simulated city", "Truth", "Estimate", "95% interval"), rows)
-    say()
-    say(f"Wrote {folder / 'report.html'} and {folder / 'parameters.json'}")
+    show(
+        run_summary(done.results, t)
+        .say()
+        .table((t("The simulated city"), t("Truth"), t("Estimate"), t("95% interval")), rows)
+        .say()
+    )
+    show_written(["report.html", "parameters.json"], folder)
     again = shlex.join(["calib", "run", "--config", str(done.settings_file), "--out", str(folder)])
-    say(f"The same run from its field files: {again}")
+    say(t("The same run from its field files: {command}", command=again))

@@ -11,23 +11,38 @@ from typing import Annotated, Any, Union, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
+from calib.cli.help import HelpAllFlag
+from calib.cli.terminal import use_language
 from calib.core.errors import CalibError
 from calib.settings.campaign import Settings
 from calib.settings.plan import table_of
 
 Command = Callable[..., None]
+_LONGEST_CHOICES = 16
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-SitesFlag = Annotated[Path | None, typer.Option("--sites", help="The site table.", show_default=False)]
+SitesFlag = Annotated[Path | None, typer.Option("--sites", metavar="FILE", help="The site table.", show_default=False)]
 InputsArgument = Annotated[
     list[Path] | None, typer.Argument(metavar="INPUT...", help="Files, folders or archives.", show_default=False)
 ]
 ParamsArgument = Annotated[
     Path, typer.Argument(metavar="PARAMS", help="parameters.json, or the folder that holds it.", show_default=False)
 ]
-_ConfigFlag = Annotated[
-    Path | None, typer.Option("--config", help="TOML file of settings; flags override it.", show_default=False)
+OptionalParams = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="PARAMS", help="parameters.json, or its folder. Without it: the textbook model.", show_default=False
+    ),
 ]
+_ConfigFlag = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="TOML file of settings; flags override it.", show_default=False),
+]
+
+
+def out_flag(text: str, metavar: str = "DIR") -> Any:
+    """The option --out."""
+    return typer.Option("--out", metavar=metavar, help=text, show_default=False)
 
 
 def typed_command(context: typer.Context) -> str:
@@ -36,12 +51,12 @@ def typed_command(context: typer.Context) -> str:
 
 
 def with_settings(*names: str) -> Callable[[Command], Command]:
-    """Give a command --config and a flag for each named setting, and pass it the result as `settings`.
+    """Give a command --config, --lang and a flag for each named setting, and pass it the result as `settings`.
 
     A name is a whole table ("radio") or one key ("radio.terrain").
     """
     fields = {}
-    for name in names:
+    for name in (*names, "report.lang"):
         table, _, only = name.partition(".")
         for key, field in type(Settings.model_fields[table].default).model_fields.items():
             if only in ("", key):
@@ -49,7 +64,7 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def wrapper(config: Path | None = None, **arguments: Any) -> None:
+        def wrapper(config: Path | None = None, help_all: bool | None = None, **arguments: Any) -> None:
             changes: dict[str, dict[str, object]] = {}
             for name, field in fields.items():
                 table, key = name.split("__")
@@ -57,10 +72,14 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
                 if given is not None and given != []:
                     is_dict = get_origin(_without_none(field.annotation)) is dict
                     changes.setdefault(table, {})[key] = _pairs(given, _flag_name(key, field)) if is_dict else given
-            command(**arguments, settings=(Settings.load(config) if config else Settings()).override(**changes))
+            settings = Settings.of(config).override(**changes)
+            use_language(settings.report.lang)
+            command(**arguments, settings=settings)
 
         own = [item for item in inspect.signature(command).parameters.values() if item.name != "settings"]
-        added = {"config": _ConfigFlag} | {name: _option(name, field) for name, field in fields.items()}
+        added = {"config": _ConfigFlag, "help_all": HelpAllFlag} | {
+            name: _option(name, field) for name, field in fields.items()
+        }
         keyword = inspect.Parameter.KEYWORD_ONLY
         parameters = own + [inspect.Parameter(name, keyword, default=None, annotation=added[name]) for name in added]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -80,7 +99,14 @@ def _option(name: str, field: FieldInfo) -> Any:
         kind = list[str]
     elif kind is bool:
         spelling += f"/--no-{spelling[2:]}"
+    elif not metavar and kind in (int, float, Path, str):
+        metavar = {Path: "FILE", str: "TEXT"}.get(kind, "N")
+    elif not metavar:
+        choices = ", ".join(get_args(kind))
+        metavar = "NAME" if len(choices) > _LONGEST_CHOICES else choices.replace(", ", "|")
     text = " ".join((field.description or "").split())
+    if metavar == "NAME" and any(isinstance(choice, str) and choice not in text for choice in get_args(kind)):
+        text += f" One of: {', '.join(get_args(kind))}."
     if field.default not in (None, (), {}, False):
         text += f" Default: {_shown(field.default)}."
     option = typer.Option(spelling, help=text, metavar=metavar, show_default=False)

@@ -1,30 +1,20 @@
 """What the planning commands share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING
 
-import typer
+from pydantic import BaseModel
 
-from calib.cli.terminal import show_notes, show_table
-from calib.core.files import fingerprint
+from calib.cli.terminal import language, show, show_json, show_notes
+from calib.core.files import InputFile, fingerprint
+from calib.core.findings import Finding
+from calib.core.result import Result
 from calib.settings.campaign import Settings
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from calib.parameters.schema.root import ParameterSet
 
-_Result = TypeVar("_Result")
-
-OptionalParams = Annotated[
-    Path | None,
-    typer.Argument(
-        metavar="PARAMS",
-        help="parameters.json, or the folder that holds it. Without it: the textbook model.",
-        show_default=False,
-    ),
-]
 NETWORK_SETTINGS = tuple(
     f"plan.{key}"
     for key in (
@@ -41,6 +31,7 @@ NETWORK_SETTINGS = tuple(
 DEVICE_SETTINGS = tuple(f"plan.{key}" for key in ("npi_dbm", "device_gain_dbi", "bpl", "bpl_correlation", "area_type"))
 TARGET_SETTINGS = ("check", "indoor.npi_bandwidth_hz", "budget.uplink", "budget.downlink")
 SCENARIO_SETTINGS = ("plan", *TARGET_SETTINGS, "radio.terrain", "radio.clutter", "radio.buildings", "fit.local")
+LIST_SETTINGS = ("devices", *(f"tables.{key}" for key in ("columns", "units", "crs")))
 TEXTBOOK_SETTINGS = ("fit.default_model", "fit.environment")
 SITE_TABLE_SETTINGS = tuple(
     f"tables.{key}" for key in ("site_columns", "site_units", "site_crs", "bandwidth_mhz", "encoding", "decimal")
@@ -54,39 +45,35 @@ def read_parameters(path: Path | None) -> "ParameterSet | None":
     return load_parameters(path) if path else None
 
 
-def read_site_table(path: Path | None, settings: Settings, parameters: "ParameterSet | None") -> "pd.DataFrame | None":
-    """The site table of the flag or else of the settings, unless the set was fitted on that. Its notes are shown."""
-    if path is None and settings.sites and not settings.merged_plan().wants_grid:
-        fitted_on = {item.sha256 for item in parameters.inputs} if parameters and parameters.cells else set()
-        is_stored = settings.sites.is_file() and fingerprint(settings.sites).sha256 in fitted_on
-        path = None if is_stored else settings.sites
-    if path is None:
-        return None
-    from calib.ingest.sites import read_sites
-
-    table = read_sites(path, settings)
-    show_notes(table.notes)
-    return table.sites
+def site_table(path: Path | None, settings: Settings, parameters: "ParameterSet | None") -> Path | None:
+    """The site table of the flag or else of the settings, unless the set was fitted on that."""
+    if path or not settings.sites or settings.merged_plan().wants_grid:
+        return path
+    fitted_on = {item.sha256 for item in parameters.inputs} if parameters and parameters.cells else set()
+    return None if settings.sites.is_file() and fingerprint(settings.sites).sha256 in fitted_on else settings.sites
 
 
-def side_by_side(default: _Result, calibrated: _Result | None) -> dict[str, _Result]:
-    """The results to show, by the heading of their columns."""
-    return {"default": default} if calibrated is None else {"default": default, "calibrated": calibrated}
+def inputs_of(
+    params: Path | None, parameters: "ParameterSet | None", sites: Path | None, settings: Settings
+) -> list[Path | InputFile | None]:
+    """Every file that a plan reads or rests on, none of which its output may replace."""
+    from calib.workflow.results import saved_files
+
+    named = [sites, settings.sites, settings.merged_plan().boundary, settings.devices.file, settings.capacity.rates]
+    return [
+        *named,
+        *settings.radio.maps,
+        *(saved_files(params) if params else ()),
+        *(parameters.inputs if parameters else ()),
+    ]
 
 
-def show_compared(columns: Mapping[str, Sequence[Mapping[str, str]]]) -> None:
-    """Print a column for each heading. Each holds lines of text by label: the default's, then the calibrated."""
-    labels = max((view for views in columns.values() for view in views), key=len)
-    rows = (
-        [
-            label,
-            *(" / ".join(dict.fromkeys(view[label] for view in views if label in view)) for views in columns.values()),
-        ]
-        for label in labels
-    )
-    show_table(["", *columns], rows)
+def show_result(result: Result, notes: Iterable[Finding], as_json: BaseModel | dict[str, object] | None) -> None:
+    """Print the summary or, if JSON is given, that and the findings."""
+    from calib.report.presentation import summary_of
 
-
-def percent(share: float) -> str:
-    """A share in percent, to one decimal, which never rounds up to everyone."""
-    return ">99.9" if share > 0.999 else f"{share * 100:.1f}"
+    if as_json is None:
+        show(summary_of(result, language()))
+    else:
+        show_json(as_json)
+        show_notes(notes)

@@ -5,22 +5,21 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.flags import InputsArgument, JsonFlag, SitesFlag, typed_command, with_settings
+from calib.cli.flags import InputsArgument, JsonFlag, SitesFlag, out_flag, typed_command, with_settings
+from calib.cli.help import GroupedHelp
 from calib.cli.planning import DEVICE_SETTINGS, NETWORK_SETTINGS
-from calib.cli.terminal import progress_bars, say, show_json, show_notes
+from calib.cli.terminal import language, progress_bars, show, show_json, show_notes, show_written
 from calib.settings.campaign import Settings
 
 app = typer.Typer()
 
 _FIT_TABLES = ("radio", "receivers", "tables", "modem", "batch", "fit", "mr", "indoor")
-_OutFlag = Annotated[
-    Path, typer.Option("--out", metavar="DIR", help="The folder for the results. Default: reports.", show_default=False)
-]
+_OutFlag = Annotated[Path, out_flag("The folder for the results. Default: reports.")]
 _DEFAULT_OUT = Path("reports")
 
 
-@app.command()
-@with_settings(*_FIT_TABLES, "check", *NETWORK_SETTINGS, *DEVICE_SETTINGS, "report")
+@app.command(cls=GroupedHelp)
+@with_settings(*_FIT_TABLES, "check", *NETWORK_SETTINGS, *DEVICE_SETTINGS, "devices", "report")
 def run(
     context: typer.Context,
     settings: Settings,
@@ -29,13 +28,13 @@ def run(
     out: _OutFlag = _DEFAULT_OUT,
     as_json: JsonFlag = False,
 ) -> None:
-    """The main job: import, fit, check against MCL, report.
+    """The main job: import, fit, check the coverage, report.
 
-    The results are report.html and parameters.json in DIR. A failed check is no error: the exit status stays 0.
+    Writes report.html and parameters.json in DIR. A failed check still exits 0.
 
     Example: calib run drive.csv indoor.xlsx --sites sites.xlsx --out results
     """
-    from calib.cli.summary import show_summary
+    from calib.report.summaries.calibration import run_summary
     from calib.workflow import run as workflow
     from calib.workflow.results import stale_outputs
 
@@ -44,12 +43,12 @@ def run(
     if as_json:
         show_json({"parameters": results.parameters, "verdict": results.verdict, "ledger": results.evidence.ledger})
     else:
-        show_summary(results)
-        say(f"Wrote {out / 'report.html'} and {out / 'parameters.json'}")
+        show(run_summary(results, language()))
+        show_written(["report.html", "parameters.json", *["devices.csv"] * (results.devices is not None)], out)
     show_notes(stale_outputs(out))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_settings(*_FIT_TABLES)
 def fit(
     context: typer.Context,
@@ -63,7 +62,7 @@ def fit(
 
     Example: calib fit drive.csv --sites sites.xlsx --model spm --out results
     """
-    from calib.cli.summary import show_fit_summary
+    from calib.report.summaries.calibration import fit_summary
     from calib.workflow import run as workflow
     from calib.workflow.results import stale_outputs
 
@@ -72,6 +71,6 @@ def fit(
     if as_json:
         show_json({"parameters": calibration.parameters, "ledger": calibration.evidence.ledger})
     else:
-        show_fit_summary(calibration.parameters, calibration.evidence)
-        say(f"Wrote {out / 'parameters.json'}")
+        show(fit_summary(calibration.parameters, calibration.evidence.ledger, language()))
+        show_written([out / "parameters.json"])
     show_notes(stale_outputs(out))

@@ -1,17 +1,15 @@
 """`calib sites` and `calib template`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from calib.cli.flags import JsonFlag, with_settings
-from calib.cli.importing import show_columns
-from calib.cli.terminal import note_line, say, show_json, show_notes, show_table
+from calib.cli.flags import JsonFlag, out_flag, with_settings
+from calib.cli.help import GroupedHelp
+from calib.cli.terminal import language, say, show, show_json, show_notes
+from calib.report.summaries.reading import site_summary
 from calib.settings.campaign import Settings
-
-if TYPE_CHECKING:
-    from calib.ingest.site_review import SiteReview
 
 app = typer.Typer()
 
@@ -19,13 +17,13 @@ _FOR_LOGS = ("columns", "units", "crs")
 _FOR_SITES = ("site_columns", "site_units", "site_crs", "bandwidth_mhz")
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_settings(*(f"tables.{key}" for key in (*_FOR_LOGS, *_FOR_SITES, "sheets", "encoding", "decimal")))
 def sites(
     context: typer.Context,
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="The site table, or a folder of linked tables.")],
     settings: Settings,
-    out: Annotated[Path | None, typer.Option(help="A .csv, .xlsx or .parquet file.", show_default=False)] = None,
+    out: Annotated[Path | None, out_flag("A .csv, .xlsx or .parquet file.", "FILE")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List a site table's faults; write it in standard columns.
@@ -43,12 +41,10 @@ def sites(
         show_notes(review.notes)
         show_json(review)
         return
-    _show(review)
-    if out:
-        say(f"\nWrote {review.cells:,} cells to {out}.")
+    show(site_summary(review, out, language()))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 def template(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path("campaign"),
 ) -> None:
@@ -61,23 +57,3 @@ def template(
     sheet, table, config = write_templates(folder)
     say(f"Wrote {sheet}, {table} and {config}.")
     say(f"Fill them in, then: calib run --config {config} --out results")
-
-
-def _show(review: "SiteReview") -> None:
-    say(
-        f"{review.rows_read:,} rows: {review.cells:,} cells ({review.indoor_cells:,} indoor) at {review.sites:,} sites."
-    )
-    show_columns(review.files)
-    if review.set_aside:
-        say()
-        rows = [(entry.reason.text, entry.examples[0], f"{entry.rows:,}") for entry in review.set_aside]
-        show_table(("Set aside because", "First at", "Rows"), rows, text_columns=2)
-    if missing := [(name, f"{cells:,}") for name, cells in review.missing.items() if cells]:
-        say()
-        show_table(("Not given", "Outdoor cells"), missing)
-    say()
-    # The faults are this command's result, so they go to standard output.
-    for item in review.notes:
-        say(note_line(item), "yellow" if item.kind == "warning" else "")
-    if not any(item.kind == "warning" for item in review.notes):
-        say("No faults found. `calib run` also checks positions and azimuths against the measurements.")

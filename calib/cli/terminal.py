@@ -1,63 +1,80 @@
 """All terminal output. Results go to standard output, the rest to standard error, and no text is read as markup."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
-from rich.table import Table
-from rich.text import Text
 
 from calib.core.findings import Finding
+from calib.core.language import Lang, Language
 from calib.core.progress import Progress
 from calib.core.text import printable
+from calib.report.summary import PLAIN_WIDTH, Summary
 
-_PIPED_WIDTH = 160
-_NOTE_STYLES = {"warning": "yellow", "assumption": "cyan", "advice": "green", "info": "dim"}
-_NOTE_LABELS = {"warning": "Warning", "assumption": "Assumed", "advice": "Next", "info": "Note"}
+if TYPE_CHECKING:
+    import pandas as pd
+
+_language: ContextVar[Lang] = ContextVar("language", default="en")
+
+
+def use_language(code: Lang) -> None:
+    """Set the language of the results and findings that follow."""
+    _language.set(code)
+
+
+def language() -> Language:
+    """The language of this command."""
+    return Language(_language.get())
 
 
 def _console(*, stderr: bool = False) -> Console:
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
-        console.width = _PIPED_WIDTH
+        console.width = PLAIN_WIDTH
     return console
 
 
+def show(summary: Summary) -> None:
+    """Print a summary."""
+    summary.show(_console(), _console(stderr=True))
+
+
 def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
-    """Print a line, wrapped at words on a terminal and left whole in a pipe."""
-    console = _console(stderr=stderr)
-    console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
-
-
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:
-    """Print a table with no borders: the first columns flush left, the others flush right."""
-    table = Table(box=None, header_style="bold", padding=(0, 0, 0, 2))
-    for position, name in enumerate(header):
-        table.add_column(Text(printable(name)), justify="left" if position < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(str(value))) for value in row))
-    _console().print(table)
-
-
-def note_line(item: Finding) -> str:
-    """A note under the label of its kind."""
-    return f"{_NOTE_LABELS[item.kind]}: {item.text}"
+    """Print a line."""
+    show(Summary().say(text, style, aside=stderr))
 
 
 def show_notes(notes: Iterable[Finding]) -> None:
     """Print warnings, assumptions and advice on standard error."""
-    for item in notes:
-        say(note_line(item), _NOTE_STYLES[item.kind], stderr=True)
+    show(Summary().notes(notes, language()))
+
+
+def show_written(names: Iterable[object], folder: Path | None = None, *, as_json: bool = False) -> None:
+    """Name the files that a command wrote. Beside JSON, that goes to standard error."""
+    t = language()
+    files = t.listed(map(str, names))
+    say(
+        t("Wrote {files} in {folder}", files=files, folder=folder) if folder else t("Wrote {files}", files=files),
+        stderr=as_json,
+    )
 
 
 def show_json(result: BaseModel | dict[str, object]) -> None:
     """Print ASCII JSON, which survives any console encoding. Values of a dict may be pydantic models."""
     text = json.dumps(result, indent=2, allow_nan=False, default=lambda model: model.model_dump(mode="json"))
     _console().file.write(text + "\n")
+
+
+def json_rows(table: "pd.DataFrame") -> object:
+    """A table's rows as values that `show_json` takes."""
+    return json.loads(table.to_json(orient="records"))
 
 
 @contextmanager

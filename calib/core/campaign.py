@@ -10,7 +10,7 @@ from calib.core.findings import Finding
 from calib.core.ledger import Ledger
 
 
-@dataclass
+@dataclass(repr=False)
 class Campaign:
     """Measurements and the site table in the standard columns, with the account of every row read."""
 
@@ -20,3 +20,7 @@ class Campaign:
     ledger: Ledger = field(default_factory=Ledger)
     notes: list[Finding] = field(default_factory=list)
     inputs: list[InputFile] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.samples):,} rows in .samples, {len(self.sites):,} cells in .sites"
+        return f"<Campaign: {sizes}, {len(self.notes)} findings in .notes>"

@@ -29,10 +29,13 @@ PLACE_COLUMNS = {
 }
 
 
-@dataclass
+@dataclass(repr=False)
 class Evidence:
     """The outdoor places in `PLACE_COLUMNS`, the indoor spots, and the ledger."""
 
     places: pd.DataFrame = field(default_factory=pd.DataFrame)
     spots: pd.DataFrame = field(default_factory=pd.DataFrame)
     ledger: Ledger = field(default_factory=Ledger)
+
+    def __repr__(self) -> str:
+        return f"<Evidence: {len(self.places):,} rows in .places, {len(self.spots):,} in .spots>"

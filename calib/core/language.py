@@ -6,8 +6,9 @@ import tomllib
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
-from typing import Literal
+from typing import Literal, get_args
 
+from calib.core.errors import CalibError
 from calib.core.findings import Finding, catalogue
 
 Lang = Literal["en", "zh"]
@@ -38,6 +39,8 @@ class Language:
     """Words a sentence, a term or a finding. Whatever has no translation stays in English."""
 
     def __init__(self, code: Lang = "en") -> None:
+        if code not in get_args(Lang):
+            raise CalibError(f"There is no language {code!r}. Choose from: {', '.join(get_args(Lang))}.")
         self.code, self._translations = code, _translations(code)
 
     def __call__(self, template: str, /, **values: object) -> str:

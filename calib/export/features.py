@@ -1,4 +1,4 @@
-"""The measured places and their residuals, as GeoJSON and KML."""
+"""Points as GeoJSON, and the measured places with their residuals as KML too."""
 
 import json
 from collections.abc import Iterator
@@ -46,13 +46,18 @@ def located(places: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_geojson(places: pd.DataFrame, path: Path) -> None:
-    """A point for each place."""
+    """A point for each measured place."""
+    write_points(places[_PROPERTIES].round(1), places, path)
+
+
+def write_points(table: pd.DataFrame, positions: pd.DataFrame, path: Path) -> None:
+    """A GeoJSON feature for each row of a table. `positions` has their `lat` and `lon`, which may be blank."""
     with path.open("w", encoding="ascii") as stream:
         stream.write('{"type": "FeatureCollection", "features": [')
-        for number, (position, properties) in enumerate(_points(places)):
+        for number, (position, properties) in enumerate(_points(table, positions)):
             feature = {
                 "type": "Feature",
-                "geometry": {"type": "Point", "coordinates": position},
+                "geometry": {"type": "Point", "coordinates": position} if np.isfinite(position[0]) else None,
                 "properties": properties,
             }
             stream.write(("," if number else "") + "\n" + json.dumps(feature, allow_nan=False))
@@ -71,7 +76,7 @@ def write_kml(places: pd.DataFrame, path: Path) -> None:
                 "<LabelStyle><scale>0</scale></LabelStyle>"
                 f"<BalloonStyle><text>{escape(_BALLOON)}</text></BalloonStyle></Style>\n"
             )
-        for style, ((lon, lat), properties) in zip(styles, _points(places), strict=True):
+        for style, ((lon, lat), properties) in zip(styles, _points(places[_PROPERTIES].round(1), places), strict=True):
             texts = {name: "" if value is None else escape(printable(str(value))) for name, value in properties.items()}
             data = "".join(f'<Data name="{name}"><value>{text}</value></Data>' for name, text in texts.items())
             stream.write(
@@ -82,8 +87,8 @@ def write_kml(places: pd.DataFrame, path: Path) -> None:
         stream.write("</Document></kml>\n")
 
 
-def _points(places: pd.DataFrame) -> Iterator[tuple[list[float], dict[str, Any]]]:
-    values = places[_PROPERTIES].round(1).replace([np.inf, -np.inf], np.nan)
+def _points(table: pd.DataFrame, positions: pd.DataFrame) -> Iterator[tuple[list[float], dict[str, Any]]]:
+    values = table.replace([np.inf, -np.inf], np.nan)
     rows = values.astype(object).where(values.notna(), None).itertuples(index=False, name=None)
-    for position, row in zip(places[["lon", "lat"]].round(6).to_numpy().tolist(), rows, strict=True):
-        yield position, dict(zip(_PROPERTIES, row, strict=True))
+    for position, row in zip(positions[["lon", "lat"]].round(6).to_numpy().tolist(), rows, strict=True):
+        yield position, dict(zip(map(str, table), row, strict=True))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil
+from typing import Literal
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _TEXTBOOK_RANGE_M = (100.0, 10_000.0)
 _FARTHEST_M = 30_000.0
 _HEIGHT_SLACK = 1.25
 _SPLITS = 12
-_WORTH_A_SPLIT_DB = 0.1
+_LEAST_SPLIT_GAIN_DB = 0.1
 _DIGITS = 3
 
 
@@ -27,6 +28,8 @@ class Conversion(Record):
     band_mhz: float
     area_type: str | None
     from_model: str
+    slope_source: Literal["data", "prior"]
+    """prior: the data could not tell the slope, which is the textbook's."""
     freq_mhz: float
     device_height_m: float
     min_height_m: float
@@ -107,6 +110,7 @@ class _Paths:
             band_mhz=self.band.band_mhz,
             area_type=self.band.area_type,
             from_model=self.band.model,
+            slope_source=self.band.slope_source if self.band.data else "prior",
             freq_mhz=self.band.freq_mhz,
             device_height_m=float(link.device_height_m),
             min_height_m=np.min(link.height_m),
@@ -125,7 +129,7 @@ def to_spm(parameters: ParameterSet, band: BandModel) -> Spm:
     splits_m = [edge_m, band.values.get("break_m", edge_m), *np.geomspace(nearest_m, edge_m, _SPLITS)[2:-1].round()]
     options = [_spm_split_at(parameters, band, split_m) for split_m in splits_m if nearest_m < split_m <= edge_m]
     best_db = min(option.max_error_db for option in options)
-    return next(option for option in options if option.max_error_db <= best_db + _WORTH_A_SPLIT_DB)
+    return next(option for option in options if option.max_error_db <= best_db + _LEAST_SPLIT_GAIN_DB)
 
 
 def _spm_split_at(parameters: ParameterSet, band: BandModel, split_m: float) -> Spm:
@@ -136,13 +140,16 @@ def _spm_split_at(parameters: ParameterSet, band: BandModel, split_m: float) -> 
     near_k = _least_squares(terms[near], paths.loss_db[near])
     far_k = near_k.copy()
     far_k[:2] = _least_squares(terms[~near, :2], (paths.loss_db - terms[:, 2:] @ near_k[2:])[~near])
+    # K7 lg Hrx is given only where it was measured, and is then taken out of K1 at the height of the test.
+    k7 = round(outdoor.device_height_db.value, _DIGITS) if outdoor.device_height_db.status != "held" else 0.0
+    taken_db = (round(k7 * float(lg(parameters.radio.device_height_m)), _DIGITS), 0)
     pairs = {
-        f"K{number + 1}_{zone}_{sight}": k[number]
+        f"K{number + 1}_{zone}_{sight}": round(k[number] - taken_db[number], _DIGITS)
         for zone, k in (("near", near_k), ("far", far_k))
         for sight in ("los", "nlos")
         for number in (0, 1)
     }
-    shared = {"K3": near_k[2], "K4": round(outdoor.diffraction_weight.value, _DIGITS), "K5": near_k[3]}
+    shared = {"K3": near_k[2], "K4": round(outdoor.diffraction_weight.value, _DIGITS), "K5": near_k[3], "K7": k7}
     ground = {"Kclutter": float(bool(outdoor.clutter_db)), "effective_height": outdoor.effective_height}
     conversion = paths.conversion(np.where(near, terms @ near_k, terms @ far_k))
     split = {"near_up_to_m": split_m, "near_max_error_db": _bound_db((terms @ near_k - paths.loss_db)[near])}

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from calib.core.errors import CalibError
 from calib.core.files import staged_folder
-from calib.core.findings import Finding, finding
+from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Record
+from calib.core.result import Result
 from calib.core.tables import write_table, write_workbook
 from calib.export.forms import Hata, Spm, to_hata, to_spm
 from calib.parameters.schema.root import ParameterSet
@@ -37,19 +39,35 @@ class BplTable(Record):
     percentiles_db: dict[int, float]
 
 
-class Export(Record):
+class BuildingRow(Record):
+    """Adds `loss_db` x (the feature, kept between `least` and `most`, - `typical` - `per_decade` x lg of the km)."""
+
+    feature: str
+    loss_db: float
+    typical: float
+    per_decade: float
+    least: float
+    most: float
+
+
+class Export(Result, Record):
     """A parameter set in other tools' terms."""
 
     spm: list[Spm]
     hata: list[Hata]
     clutter_db: dict[str, float]
+    buildings: list[BuildingRow]
+    """Empty for a model that was fitted without a map of buildings."""
     bpl: list[BplTable]
     cell_offsets_db: dict[str, float]
     """The local layer's mean extra loss for each cell."""
     notes: list[Finding]
 
+    def _brief(self) -> str:
+        return "SPM and Hata at " + ", ".join(f"{item.freq_mhz:g} MHz" for item in self.spm)
 
-def export_parameters(parameters: ParameterSet) -> Export:
+
+def export_of(parameters: ParameterSet) -> Export:
     """Convert every band's model, and tabulate the rest."""
     outdoor, fits = parameters.outdoor, parameters.indoor.penetration if parameters.indoor else []
     groups: list[tuple[Placement, str | None]] = [(placement, None) for placement in INDOOR_PLACEMENTS]
@@ -59,14 +77,29 @@ def export_parameters(parameters: ParameterSet) -> Export:
         spm=spm,
         hata=[to_hata(parameters, band) for band in outdoor.bands],
         clutter_db={name: round(item.value, 2) for name, item in outdoor.clutter_db.items()},
+        buildings=[
+            BuildingRow(
+                feature=name,
+                loss_db=term.loss_db.value,
+                typical=term.typical,
+                per_decade=term.per_decade,
+                least=term.measured[0],
+                most=term.measured[1],
+            )
+            for name, term in (outdoor.buildings.terms if outdoor.buildings else {}).items()
+        ],
         bpl=[_bpl_table(parameters, *group) for group in groups],
         cell_offsets_db=parameters.local.cell_offsets_db if parameters.local else {},
-        notes=[*trust_notes(parameters), *penetration_notes(parameters, INDOOR_PLACEMENTS), *_notes(parameters)],
+        notes=gravest_first(
+            [*trust_notes(parameters), *penetration_notes(parameters, INDOOR_PLACEMENTS), *_notes(parameters)]
+        ),
     )
 
 
 def write_export(export: Export, folder: str | Path) -> None:
     """Write each table as CSV, and all of them into one workbook."""
+    if not isinstance(export, Export):
+        raise CalibError(f"write_export takes what export_parameters gives, not {type(export).__name__}.")
     bpl = [
         item.model_dump(exclude={"percentiles_db"}) | {f"p{at:02}_db": db for at, db in item.percentiles_db.items()}
         for item in export.bpl
@@ -75,6 +108,9 @@ def write_export(export: Export, folder: str | Path) -> None:
         "spm": pd.DataFrame(item.model_dump() for item in export.spm),
         "hata": pd.DataFrame(item.model_dump() for item in export.hata),
         "clutter": pd.DataFrame(export.clutter_db.items(), columns=["clutter", "loss_db"]),
+        "buildings": pd.DataFrame(
+            (item.model_dump() for item in export.buildings), columns=list(BuildingRow.model_fields)
+        ),
         "bpl": pd.DataFrame(bpl),
         "cell-offsets": pd.DataFrame(export.cell_offsets_db.items(), columns=["cell_id", "loss_db"]),
         "notes": pd.DataFrame(((item.kind, item.text) for item in export.notes), columns=["kind", "text"]),

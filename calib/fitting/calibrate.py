@@ -25,17 +25,21 @@ from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_band
 from calib.prediction.links import OMNI_FROM_DEG
-from calib.settings.campaign import Settings
+from calib.settings.campaign import Settings, SettingsSource
 
 _TASK, _STEPS = "Fitting", 3
 _CAUSES_OF_TOO_LITTLE = ("level_frozen", "log_positions_rounded", "sites_missing")
 
 
 def calibrate(
-    campaign: Campaign, settings: Settings | None = None, progress: Progress = silent
+    campaign: Campaign, settings: SettingsSource = None, progress: Progress = silent
 ) -> tuple[ParameterSet, Evidence]:
     """Fit whatever the campaign holds: drive tests, MR and indoor tests. The campaign is left as it was."""
-    settings = settings or Settings()
+    if not isinstance(campaign, Campaign):
+        raise CalibError(
+            f"calibrate takes what read_campaign gives, not {type(campaign).__name__}. For a log, use fit."
+        )
+    settings = Settings.of(settings)
     campaign = replace(campaign, ledger=campaign.ledger.model_copy(deep=True))
     surroundings = Surroundings.of(settings.radio)
     progress(_TASK, 0, _STEPS)

@@ -35,13 +35,13 @@ from calib.ingest.sites import SiteTable, read_site_files, read_sites
 from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.track import place_on_track
 from calib.propagation.bands import earfcn_to_mhz
-from calib.settings.campaign import Settings
+from calib.settings.campaign import Settings, SettingsSource
 
 Logs = TableSource | Iterable[TableSource]
 
 
 def read_campaign(
-    inputs: Logs = (), sites: TableSource | None = None, settings: Settings | None = None, progress: Progress = silent
+    inputs: Logs = (), sites: TableSource | None = None, settings: SettingsSource = None, progress: Progress = silent
 ) -> Campaign:
     """Read logs of any format and match them to the site table. Both default to those that the settings name.
 
@@ -52,15 +52,15 @@ def read_campaign(
     return read_listing(*list_campaign(inputs, sites, settings), progress)
 
 
-def list_campaign(inputs: Logs, sites: TableSource | None, settings: Settings | None) -> tuple[Listing, Settings]:
+def list_campaign(inputs: Logs, sites: TableSource | None, settings: SettingsSource) -> tuple[Listing, Settings]:
     """The files and DataFrames to read, and the settings with those files in place of any that they named."""
     is_one = isinstance(inputs, str | bytes | Mapping | IOBase | pd.DataFrame) or not isinstance(inputs, Iterable)
     given = [inputs] if is_one else list(cast("Iterable[object]", inputs))
     logs = [path_or_sheet(log, f"log {number}" if given[1:] else "log") for number, log in enumerate(given, 1)]
     paths, frames = [log for log in logs if isinstance(log, Path)], [log for log in logs if isinstance(log, Sheet)]
-    settings = settings or Settings()
+    settings = Settings.of(settings)
     settings = settings.model_copy(update={"inputs": tuple(paths)}) if frames else settings.with_files(paths, None)
-    if sites is not None:
+    if (sites := sites.sites if isinstance(sites, SiteTable) else sites) is not None:
         table = path_or_sheet(sites, "site table")
         settings = settings.model_copy(update={"sites": table if isinstance(table, Path) else None})
     site_frame = sites if isinstance(sites, pd.DataFrame) else None

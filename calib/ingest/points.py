@@ -13,7 +13,7 @@ from calib.ingest.matching import find_cells
 from calib.ingest.omissions import omissions
 from calib.ingest.tabular.clues import POINT_CLUES
 from calib.ingest.tabular.headers import key_of, log_vocabulary
-from calib.ingest.tabular.identity import CELL_NAMES
+from calib.ingest.tabular.identity import CELL_NAMES, read_serving
 from calib.ingest.tabular.loading import file_content, load_sheets
 from calib.ingest.tabular.places import read_places
 from calib.ingest.tabular.positions import POSITION_FIELDS
@@ -36,7 +36,7 @@ class Points:
     written: pd.DataFrame
     """The file's own columns, but for those that identify a subscriber or a device."""
     standard: pd.DataFrame
-    """`SAMPLE_COLUMNS`."""
+    """`SAMPLE_COLUMNS`, but `serving` is NA where the row does not say."""
     notes: list[Finding]
     has_placement: pd.Series
     """Whether a row states or implies its placement. The others are `outdoor` in `standard`."""
@@ -61,7 +61,7 @@ def read_points(points: TableSource, settings: Settings, sites: pd.DataFrame | N
             cause = "the row has too many or too few fields, as from an unquoted decimal comma. Mend or delete it."
             raise table.fault(cause, table.sheet.malformed[0])
     places = pd.concat(map(_places, usable), ignore_index=True)
-    standard = conform(places, SAMPLE_COLUMNS)
+    standard = conform(places, SAMPLE_COLUMNS).assign(serving=places.serving.astype("boolean"))
     if standard.empty:
         raise usable[0].fault("there is a header but no rows. Add the points.")
     if sites is not None and len(sites):
@@ -76,7 +76,7 @@ def read_points(points: TableSource, settings: Settings, sites: pd.DataFrame | N
 
 
 def _places(table: Table) -> pd.DataFrame:
-    places = read_places(table)
+    places = read_places(table).assign(serving=read_serving(table))
     has_own = pd.concat([table.text(field) for field in POSITION_FIELDS], axis="columns").notna().any(axis="columns")
     if len(borrowed := places.index[places.lat.notna() & ~has_own]):
         table.notes.append(finding("points_borrowed", file=table.name, rows=len(borrowed), row=borrowed[0]))

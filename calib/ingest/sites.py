@@ -28,12 +28,12 @@ from calib.ingest.tabular.sheet import Sheet
 from calib.ingest.tabular.site_checks import check_cells
 from calib.ingest.tabular.table import Table, close_tables, shown
 from calib.propagation.geometry import distance_and_bearing
-from calib.settings.campaign import Settings
+from calib.settings.campaign import Settings, SettingsSource
 
 _SAME_PLACE_M = 100.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SiteTable:
     """The cells in `SITE_COLUMNS`, the table's faults, the account of its rows, and the files read from disk."""
 
@@ -42,16 +42,19 @@ class SiteTable:
     accounts: list[FileAccount]
     inputs: list[InputFile] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        return f"<SiteTable: {len(self.sites):,} cells in .sites, {len(self.notes)} findings in .notes>"
 
-def read_sites(path: TableSource, settings: Settings | None = None) -> SiteTable:
+
+def read_sites(path: TableSource, settings: SettingsSource = None) -> SiteTable:
     """Read a site table: a file, a folder of tables that make one up, or a DataFrame with a file's headers."""
     source = path_or_sheet(path, "site table")
     if isinstance(source, Sheet):
-        return replace(_read_sheets([source], settings or Settings()), inputs=[sheet_fingerprint(source)])
+        return replace(_read_sheets([source], Settings.of(settings)), inputs=[sheet_fingerprint(source)])
     files = site_files(source)
     parts = {part for names in sidecars(file.name for file in files).values() for part in names}
     contents = [(anonymous(file.name), file_content(file)) for file in files if file.name not in parts]
-    table = read_site_files(contents, settings or Settings())
+    table = read_site_files(contents, Settings.of(settings))
     return replace(table, inputs=[fingerprint(file) for file in files])
 
 

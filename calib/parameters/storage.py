@@ -1,6 +1,7 @@
 """Reading and writing parameters.json, with the shadowing map beside it."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +40,10 @@ def stale_map(parameters: ParameterSet, folder: Path) -> list[str]:
     return [] if local and path.is_file() and fingerprint(path).sha256 == local.map_sha256 else [MAP_NAME]
 
 
-def load_parameters(path: str | Path) -> ParameterSet:
+def load_parameters(path: str | os.PathLike[str]) -> ParameterSet:
     """Read a parameter set from its file, or from the folder that holds parameters.json."""
+    if not isinstance(path, str | os.PathLike):
+        raise CalibError(f"Give a parameter set, or the path of its {FILE_NAME}, not {type(path).__name__}.")
     path = Path(path)
     if path.is_dir():
         path /= FILE_NAME

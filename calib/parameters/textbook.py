@@ -1,5 +1,8 @@
 """Uncalibrated parameter sets: presets, and the default that a calibration is compared with."""
 
+from numbers import Real
+from typing import get_args
+
 from calib.core.errors import CalibError
 from calib.core.record import Estimate
 from calib.parameters.schema.network import Radio
@@ -48,7 +51,13 @@ def textbook_band(
 def textbook_parameters(
     model: str = "okumura-hata", *, freq_mhz: float = 900.0, height_m: float = 30.0, environment: Environment = "urban"
 ) -> ParameterSet:
-    """A parameter set that needs no measurements."""
+    """A parameter set that needs no measurements: a published model for a carrier, a mast and an environment."""
+    if environment not in get_args(Environment):
+        raise CalibError(
+            f"There is no environment named {environment!r}. Choose from: {', '.join(get_args(Environment))}."
+        )
+    if not all(isinstance(value, Real) and 0 < float(value) < 1e6 for value in (freq_mhz, height_m)):
+        raise CalibError("freq_mhz and height_m must be numbers above 0.")
     band = textbook_band(model, freq_mhz, height_m, environment)
     radio = Radio(freq_mhz=freq_mhz, height_m=height_m)
     return ParameterSet(default_model=model, radio=radio, outdoor=Outdoor(bands=[band]))

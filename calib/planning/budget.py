@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
-from calib.parameters.schema.root import ParameterSet
+from calib.core.result import PlottedResult
 from calib.planning.caveats import flat_ground_findings, mix_findings, scenario_findings
 from calib.planning.network import SPACING_PER_RADIUS, site_area_km2
 from calib.planning.radius import largest_radius_m, planning_radius_m
@@ -24,7 +24,6 @@ from calib.prediction.links import antenna_loss_db, typical_vertical_db
 from calib.prediction.version1 import sparseness_db
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link
-from calib.settings.campaign import Settings
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _RING_RADII = (_NODES + 1) / 2  # as shares of the cell's radius
@@ -77,7 +76,7 @@ class Plan(Record):
     planning_sites: int | None
 
 
-class Budget(Record):
+class Budget(PlottedResult, Record):
     """Link budgets, and the sites that they call for."""
 
     preset: str
@@ -93,10 +92,9 @@ class Budget(Record):
     """Null where nothing was measured."""
     notes: list[Finding]
 
-
-def link_budget(parameters: ParameterSet | None = None, settings: Settings | None = None) -> Budget:
-    """Work the budget through for the default model and, given a parameter set, for the calibrated one."""
-    return budget_of(Simulation(Scenario.of(parameters, settings)))
+    def _brief(self) -> str:
+        radius_m = (self.calibrated or self.default).planning_radius_m
+        return f"planning radius {radius_m:.0f} m" if radius_m else "no radius passes"
 
 
 def budget_of(simulation: Simulation) -> Budget:

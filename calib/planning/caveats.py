@@ -103,7 +103,7 @@ def _network_findings(simulation: Simulation) -> Iterator[Finding]:
         yield finding("check_spacing_assumed", spacing=network.spacing_m)
     if network.spacing_m and scenario.parameters.cells:
         yield finding("check_even_grid")
-    extrapolated = simulation.devices("outdoor").extrapolated.mean()
+    extrapolated = sum(share * simulation.devices(name).extrapolated.mean() for name, share in scenario.mix.items())
     if scenario.band.data and extrapolated > _MUCH_EXTRAPOLATED_SHARE:
         yield finding("coverage_extrapolated", share=extrapolated)
     if network.cells[["height_m", "azimuth_deg", "rs_power_dbm", "gain_dbi"]].isna().any(axis=None):
@@ -118,6 +118,8 @@ def _ground_findings(simulation: Simulation) -> list[Finding]:
     if surroundings is None:
         return flat_ground_findings(scenario) + notes
     points_m, plane = network.grid.sample_m(_CHECKED_PATHS), network.grid.plane
+    if scenario.listed is not None:
+        points_m = plane.metres(scenario.listed.lat, scenario.listed.lon)[:: len(scenario.listed) // _CHECKED_PATHS + 1]
     masts_m = network.masts_m[KDTree(network.masts_m).query(points_m)[1]]
     notes += surroundings.check_cover(plane.degrees(points_m), plane.degrees(masts_m))
     if not (surroundings.terrain or surroundings.clutter):

@@ -1,23 +1,23 @@
 """From a parameter set to the MCL verdict."""
 
+from typing import get_args
+
 import numpy as np
-import pandas as pd
 
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
-from calib.parameters.schema.root import ParameterSet
+from calib.parameters.schema.outdoor import ANTENNA_TERMS
 from calib.planning.caveats import LEAST_BUILDINGS, mix_findings, simulation_findings
 from calib.planning.network import SPACING_PER_RADIUS
 from calib.planning.radius import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Links, Simulation
-from calib.planning.uncertainty import Singles, estimate
-from calib.planning.verdict import Assessment, Curves, Outcome, Shares, Verdict
+from calib.planning.uncertainty import estimate
+from calib.planning.verdict import Assessment, Cause, Curves, Outcome, Shares, Verdict
 from calib.prediction.penetration import measured_penetration, measured_placements, penetration_for
-from calib.propagation.arrays import Floats
+from calib.propagation.arrays import Floats, Singles
 from calib.propagation.penetration import REFERENCES
-from calib.settings.campaign import Settings
 
 _COUPLING_LOSSES_DB = np.arange(80.0, 191.0)
 _PENETRATION_LOSSES_DB = np.arange(-10.0, 81.0)
@@ -28,18 +28,10 @@ _VAGUE_OUTDOORS_DB = 6.0  # with an outdoor model so unsure, the margin itself w
 _CURED_BY_BUILDINGS = {"check_few_buildings", "check_unmeasured"}
 
 
-def check(parameters: ParameterSet, settings: Settings | None = None, sites: pd.DataFrame | None = None) -> Verdict:
-    """Check the target share of devices against the MCL: on the real sites where they are known, or else on a grid.
-
-    It passes or fails only where the whole 95% interval of the margin does, and no finding withholds that verdict.
-    """
-    return verdict_of(Simulation(Scenario.of(parameters, settings, sites)))
-
-
 def verdict_of(simulation: Simulation) -> Verdict:
-    """Judge the devices of a simulation."""
+    """Pass or fail only where the whole 95% interval of the margin does, and no finding withholds that verdict."""
     scenario, mix = simulation.scenario, simulation.scenario.mix
-    calibrated = _assessment(simulation, mix, scenario.placements)
+    calibrated, default = (_assessment(item, mix, scenario.placements) for item in (simulation, simulation.default))
     margin_db = calibrated.devices.margin_db
     found = [_as_reason(item, scenario) for item in simulation_findings(simulation, mix)]
     effects = {"withholds_verdict", "withholds_pass"} if margin_db.high >= 0 else {"withholds_verdict"}
@@ -53,7 +45,9 @@ def verdict_of(simulation: Simulation) -> Verdict:
         if more_buildings:
             reasons.append(finding("check_more_buildings", buildings=more_buildings, **span))
         elif is_close:
-            reasons.append(finding("check_too_close", **span))
+            reasons.append(
+                finding("check_too_close", **span) if scenario.listed is None else finding("devices_too_close", **span)
+            )
     outcome: Outcome = "inconclusive" if reasons else "pass" if margin_db.low >= 0 else "fail"
     return Verdict(
         outcome=outcome,
@@ -68,8 +62,10 @@ def verdict_of(simulation: Simulation) -> Verdict:
         cell_radius_m=round(scenario.spacing_m / SPACING_PER_RADIUS),
         sites=None if scenario.cells is None else scenario.cells.site_id.nunique(),
         area_km2=round(simulation.network.area.area / 1e6, 2) if simulation.network.located else None,
+        listed_devices=None if scenario.listed is None else len(scenario.listed),
         calibrated=calibrated,
-        default=_assessment(simulation.default, mix, scenario.placements),
+        default=default,
+        margin_changes_db=_margin_changes_db(simulation, default.devices.margin_db.value, margin_db.value),
         curves=_curves(simulation),
         notes=gravest_first(notes),
     )
@@ -91,7 +87,7 @@ def _coupling_loss_db(links: Links) -> Floats | Singles:
 
 
 def _assessment(simulation: Simulation, mix: Mix, placements: list[Placement]) -> Assessment:
-    limits_db, largest_m = simulation.limits_db("outdoor"), largest_radius_m(simulation, mix)
+    limits_db, largest_m = simulation.limits_db(placements[0]), largest_radius_m(simulation, mix)
     return Assessment(
         devices=shares_of(simulation, mix),
         placements={name: shares_of(simulation, {name: 1.0}) for name in placements},
@@ -101,6 +97,21 @@ def _assessment(simulation: Simulation, mix: Mix, placements: list[Placement]) -
         largest_radius_m=largest_m,
         planning_radius_m=planning_radius_m(simulation, mix, largest_m),
     )
+
+
+def _margin_changes_db(simulation: Simulation, default_db: float, calibrated_db: float) -> dict[Cause, float]:
+    """Put each measured part in the default's place in turn. The changes add up, and depend a little on this order."""
+    ours, default, mix = simulation.scenario.parameters, simulation.default.scenario.parameters, simulation.scenario.mix
+    antennas = default.outdoor.model_copy(update={name: getattr(ours.outdoor, name) for name in ANTENNA_TERMS})
+    steps = (
+        simulation.with_parameters(default.updated(outdoor=antennas), same_outdoors=False),
+        simulation.with_parameters(ours.updated(indoor=None), same_outdoors=True),
+        simulation.with_parameters(
+            ours.updated(indoor=ours.indoor and ours.indoor.model_copy(update={"npi": None})), same_outdoors=True
+        ),
+    )
+    changes_db = np.diff([default_db, *(step.margin_db(mix).value for step in steps), calibrated_db]).round(2) + 0
+    return dict(zip(get_args(Cause), changes_db.tolist(), strict=True))
 
 
 def _as_reason(item: Finding, scenario: Scenario) -> Finding:

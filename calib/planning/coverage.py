@@ -1,16 +1,17 @@
 """Coverage of a network, by the default model and by the calibrated one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from calib.core.findings import Finding
+from calib.core.language import Lang
 from calib.core.placement import Placement, class_of
 from calib.core.progress import Progress, silent
 from calib.core.record import Estimate, Record
+from calib.core.result import PlottedResult, Result
 from calib.geodata.cells import total_tilt_deg
-from calib.parameters.schema.root import ParameterSet
 from calib.planning import overlay
 from calib.planning.caveats import simulation_findings
 from calib.planning.network import Network
@@ -21,10 +22,9 @@ from calib.prediction import channels
 from calib.prediction.devices import Servers
 from calib.propagation.arrays import Floats, lg
 from calib.propagation.noise import thermal_noise_dbm
-from calib.settings.campaign import Settings
 
 _PIXELS = 250_000
-_DETAILED_PIXELS = 15_000  # the local layer and terrain cost a hundred times as much for each pixel
+_TERRAIN_PIXELS = 15_000  # a profile for each of eight sites costs twenty times as much for each pixel
 
 
 class LevelShare(Record):
@@ -80,7 +80,7 @@ class WhatIf(Record):
     suggestions: list[Suggestion]
 
 
-class Coverage(Record):
+class Coverage(Result, Record):
     """The shares of an area that a network covers."""
 
     area_km2: float
@@ -96,12 +96,19 @@ class Coverage(Record):
     what_if: WhatIf | None
     notes: list[Finding]
 
+    def _brief(self) -> str:
+        return f"{self.area_km2:.1f} km2, {self.sites:,} sites"
 
-@dataclass(frozen=True)
-class CoverageMap:
+    def __call__(self, lang: Lang = "en") -> object:
+        """This record is the attribute `summary` of a map, so that `summary()` works there as on other results."""
+        return self.summary(lang)
+
+
+@dataclass(frozen=True, repr=False)
+class CoverageMap(PlottedResult):
     """A summary, and the pixels behind its calibrated figures, or behind the default ones if there are no others."""
 
-    summary: Coverage
+    summary: Coverage = field()  # type: ignore[assignment]
     network: Network
     layers: dict[Placement, pd.DataFrame]
     """A row for each pixel inside the area. The columns are the medians `rsrp_dbm`, `sinr_db` and `coupling_loss_db`
@@ -113,25 +120,19 @@ class CoverageMap:
         """A layer as rows from north to south, NaN outside the area. `network.grid` says where it lies."""
         return self.network.grid.image(self.layers[placement][layer].to_numpy())
 
+    def _brief(self) -> str:
+        return self.summary._brief()
 
-def map_coverage(
-    parameters: ParameterSet | None = None,
-    settings: Settings | None = None,
-    sites: pd.DataFrame | None = None,
-    *,
-    pixels: int | None = None,
-    progress: Progress = silent,
-) -> CoverageMap:
-    """Map a site table, the measured sites or a hexagonal layout. `pixels` caps the map where no resolution is set."""
-    scenario = Scenario.of(parameters, settings, sites)
+
+def coverage_map_of(scenario: Scenario, pixels: int | None = None, progress: Progress = silent) -> CoverageMap:
+    """Map a scenario's network. `pixels` caps the map where no resolution is set."""
     simulation, wanted = Simulation(scenario), scenario.settings.coverage
     what_if = suggested_cells = None
     if wanted.one_in or wanted.use_sites:
         chosen = overlay.chosen_cells(simulation.network.with_pixels(_PIXELS), wanted).reset_index(drop=True)
         what_if, suggested_cells = _what_if(simulation, chosen)
         simulation = simulation.with_cells(chosen, local=True)
-    is_detailed = (scenario.local and scenario.parameters.local) or scenario.settings.radio.terrain
-    pixels = pixels or (_DETAILED_PIXELS if is_detailed else _PIXELS)
+    pixels = pixels or (_TERRAIN_PIXELS if scenario.settings.radio.terrain else _PIXELS)
     coverage = coverage_of(simulation, simulation.network.with_pixels(pixels, wanted.resolution_m), progress)
     summary = coverage.summary.model_copy(update={"what_if": what_if})
     return CoverageMap(summary, coverage.network, coverage.layers, suggested_cells)
@@ -172,9 +173,8 @@ def _layers(
 
 
 def _pixels(simulation: Simulation, servers: Servers, placement: Placement) -> pd.DataFrame:
-    scenario, (uplink_db, downlink_db) = simulation.scenario, simulation.cell_limits_db
+    scenario, limits_db = simulation.scenario, simulation.served_within_db
     bpl, settings = scenario.bpl(placement), scenario.settings
-    limits_db = np.minimum(uplink_db, np.minimum(downlink_db, settings.check.mcl_db)[:, None])
     rsrp_dbm, loss_db = servers.rsrp_dbm[:, 0] - bpl.median_db, servers.coupling_loss_db[:, 0] + bpl.median_db
     noise_dbm = thermal_noise_dbm(channels.SUBCARRIER_HZ, channels.downlink(settings.budget).noise_figure_db)
     interference_mw = settings.coverage.load * servers.interference_mw * 10 ** (-bpl.median_db / 10)

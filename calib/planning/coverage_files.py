@@ -13,6 +13,7 @@ from scipy import ndimage
 from calib.core.placement import CLASSES, Placement
 from calib.geodata.plane import Plane
 from calib.planning.coverage import CoverageMap
+from calib.planning.network import Network
 
 _DEGREE_DIGITS = 6
 
@@ -37,6 +38,12 @@ def write_weak_areas(coverage: CoverageMap, path: Path) -> None:
     """Write as GeoJSON where fewer than the target share of devices are served, largest first for each placement."""
     features = [feature for placement in coverage.layers for feature in _weak_areas(coverage, placement)]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n", encoding="ascii")
+
+
+def area_feature(network: Network) -> dict[str, Any]:
+    """A network's area as GeoJSON, which --boundary reads."""
+    geometry = shapely.geometry.mapping(_in_degrees(network.area, network.grid.plane))
+    return {"type": "Feature", "properties": {}, "geometry": geometry}
 
 
 def _weak_areas(coverage: CoverageMap, placement: Placement) -> list[dict[str, Any]]:

@@ -7,6 +7,8 @@ from math import hypot
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Record, half_width
+from calib.core.result import Result
+from calib.parameters.schema.outdoor import ANTENNA_TERMS
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.parameters.trust import trust_notes
@@ -55,7 +57,7 @@ class BandDiff(Record):
     """Those that differ, if both use the same model."""
 
 
-class Diff(Record):
+class Diff(Result, Record):
     """The differences between two parameter sets."""
 
     bands: list[BandDiff]
@@ -65,10 +67,13 @@ class Diff(Record):
     """The equipment, pattern weights, clutter losses and NPI that differ."""
     notes: list[Finding]
 
+    def _brief(self) -> str:
+        return ", ".join(f"{band.freq_mhz:g} MHz" for band in self.bands)
 
-def diff_parameters(before: ParameterSet | None, after: ParameterSet, settings: Settings | None = None) -> Diff:
+
+def diff_of(before: ParameterSet | None, after: ParameterSet, settings: Settings) -> Diff:
     """Compare two sets. With no first one, compare the second with its default model."""
-    settings, before = settings or Settings(), before or uncalibrated(after)
+    before = before or uncalibrated(after)
     return Diff(
         bands=[_band_diff(before, after, number, settings) for number in range(len(after.outdoor.bands))],
         bpl_db=dict(_bpl_changes(Scenario.of(before, settings), Scenario.of(after, settings))),
@@ -152,7 +157,7 @@ def _stored_notes(parameters: ParameterSet) -> list[Finding]:
 
 def _other_values(parameters: ParameterSet) -> dict[str, float | None]:
     outdoor, noise = parameters.outdoor, parameters.indoor.npi if parameters.indoor else None
-    terms = ("horizontal_weight", "vertical_weight", "unknown_azimuth_db", "unknown_tilt_db", "diffraction_weight")
+    terms = (*ANTENNA_TERMS, "diffraction_weight", "device_height_db")
     return {
         **parameters.radio.model_dump(exclude={"assumed"}),
         **{name: getattr(outdoor, name).value for name in terms},

@@ -28,7 +28,9 @@ _OUTER_RINGS = 3  # of grid sites beyond the area, so that its rim is served and
 _MOST_SITES = 1_000_000
 _NOWHERE = (1.0, 3.0)  # latitude and longitude of a grid that has no place: open sea, on a zone's central meridian
 _SPANNED_SPACINGS = 3  # ground farther than this from every site is taken to be outside the network
-_FARTHEST_BOUNDARY_M = 100_000
+FARTHEST_M = 100_000.0
+"""No cell reaches so far, so a boundary or a device beyond it is in the wrong place."""
+_AROUND_DEVICES_M = 100.0
 _SAMPLE_PIXELS = 4000  # enough to give a share of the area to about 0.1 points
 _PIXELS_PER_SPACING = 10.25  # no whole number, or every site of a grid would see the same few points
 
@@ -140,9 +142,9 @@ def real_network(parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFra
     notes: list[Finding] = []
     if plan.boundary:
         plane, area = read_area(plan.boundary)
-        if area.distance(shapely.multipoints(plane.metres(cells.lat, cells.lon))) > _FARTHEST_BOUNDARY_M:
+        if area.distance(shapely.multipoints(plane.metres(cells.lat, cells.lon))) > FARTHEST_M:
             raise CalibError(
-                f"{plan.boundary} lies more than {_FARTHEST_BOUNDARY_M / 1000:.0f} km from every site. Check that "
+                f"{plan.boundary} lies more than {FARTHEST_M / 1000:.0f} km from every site. Check that "
                 "it is of this area, and has longitude first."
             )
     else:
@@ -152,6 +154,14 @@ def real_network(parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFra
         if left_out := cells.site_id.nunique() - spanning.site_id.nunique():
             notes.append(finding("coverage_measured_area", sites=left_out))
     return Network(cells, area, Grid.over(area, plane, round_resolution_m(area, _SAMPLE_PIXELS)), None, notes)
+
+
+def network_around(cells: pd.DataFrame, devices: pd.DataFrame) -> Network:
+    """Real cells, over the hull of a list of devices."""
+    plane = Plane(devices.lat, devices.lon)
+    points_m = np.unique(plane.metres(devices.lat, devices.lon).round(-1), axis=0)
+    area = shapely.multipoints(points_m).convex_hull.buffer(_AROUND_DEVICES_M)
+    return Network(cells, area, Grid.over(area, plane, round_resolution_m(area, _SAMPLE_PIXELS)), None, [])
 
 
 def _without_unmeasured_sites(parameters: ParameterSet, cells: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """Everything that a planning question fixes, resolved once from the parameter set and the settings."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
@@ -17,18 +19,28 @@ from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_parameters, uncalibrated
 from calib.planning.network import (
+    FARTHEST_M,
     SPACING_PER_RADIUS,
     STUDY_SPACING_M,
     Network,
     hexagonal_network,
+    network_around,
     real_network,
     usable_cells,
 )
 from calib.prediction import channels, curves
 from calib.prediction.devices import Servers
 from calib.prediction.links import carrier_mhz
-from calib.prediction.penetration import measured_penetration, measured_placements, npi_dbm, penetration_for
-from calib.prediction.servers import Search, outdoor_cells
+from calib.prediction.penetration import (
+    PointLosses,
+    measured_penetration,
+    measured_placements,
+    npi_dbm,
+    penetration_at,
+    penetration_for,
+)
+from calib.prediction.servers import Search, find_servers, in_strips, outdoor_cells
+from calib.prediction.serving import CANDIDATE_SITES
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.distribution import Distribution
@@ -59,6 +71,8 @@ class Scenario:
     exact: bool = False
     """The parameters are taken at their word, as a planning tool takes them."""
     notes: tuple[Finding, ...] = ()
+    listed: pd.DataFrame | None = None
+    """Real devices in `SAMPLE_COLUMNS`, in place of a mix that is spread over the area."""
 
     @classmethod
     def of(cls, parameters: ParameterSet | None, settings: Settings | None, sites: pd.DataFrame | None = None) -> Self:
@@ -82,6 +96,35 @@ class Scenario:
         local = settings.fit.local and not (plan.carrier_mhz or plan.freq_mhz or plan.height_m or cells is None)
         return cls(parameters, settings, plan, cells, freq_mhz, local, notes=tuple(notes))
 
+    def with_notes(self, notes: Iterable[Finding]) -> Self:
+        """The same question, with the findings about a table that was read for it."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def with_devices(self, devices: pd.DataFrame) -> Self:
+        """The same question about real devices, each with a position and a placement. Their counts become the mix."""
+        if self.cells is None:
+            raise CalibError(
+                "--devices needs real sites: give --sites, and none of --grid, --spacing-m and --radius-m."
+            )
+        plane = Plane(devices.lat, devices.lon)
+        masts = KDTree(plane.metres(self.cells.lat, self.cells.lon))
+        is_near = masts.query(plane.metres(devices.lat, devices.lon))[0] <= FARTHEST_M
+        if not is_near.any():
+            raise CalibError(
+                f"Every device is over {FARTHEST_M / 1000:.0f} km from all sites. Check their positions and --crs."
+            )
+        notes = (
+            []
+            if is_near.all()
+            else [
+                finding("devices_far", count=(~is_near).sum(), km=FARTHEST_M / 1000, row=devices.index[~is_near][0] + 1)
+            ]
+        )
+        notes += [finding("devices_replace_area")] if self.settings.check.mix or self.plan.boundary else []
+        listed = devices[is_near].take(in_strips(devices[is_near]))
+        settings = self.settings.override(check={"mix": listed.placement.value_counts().to_dict()})
+        return replace(self, settings=settings, listed=listed).with_notes(notes)
+
     @cached_property
     def default(self) -> Self:
         """The same question, answered with what a planning tool would assume in place of the measurements."""
@@ -92,7 +135,7 @@ class Scenario:
         plan = self.plan.model_copy(update={"spacing_m": spacing_m, "radius_m": None, "boundary": None})
         coverage = self.settings.coverage.model_copy(update={"area_km2": None})
         settings = self.settings.model_copy(update={"coverage": coverage})
-        return replace(self, settings=settings, plan=plan, cells=None, local=False, notes=())
+        return replace(self, settings=settings, plan=plan, cells=None, local=False, notes=(), listed=None)
 
     @cached_property
     def is_calibrated(self) -> bool:
@@ -123,6 +166,8 @@ class Scenario:
     def build_network(self) -> Network:
         """The cells and the area."""
         area_km2, radio = self.settings.coverage.area_km2, self.parameters.radio
+        if self.cells is not None and self.listed is not None:
+            return network_around(self.cells, self.listed)
         if self.cells is not None:
             if area_km2:
                 raise CalibError("--area-km2 sizes a hexagonal grid: add --spacing-m. For real sites, give --boundary.")
@@ -139,8 +184,9 @@ class Scenario:
 
     @property
     def placements(self) -> list[Placement]:
-        """Outdoor, the measured ones and those of the mix, shallowest first."""
-        return [name for name in PLACEMENTS if name in {"outdoor", *measured_placements(self.parameters), *self.mix}]
+        """Those of the mix and, over an area, outdoor and the measured ones too, shallowest first."""
+        others = ("outdoor", *measured_placements(self.parameters)) if self.listed is None else ()
+        return [name for name in PLACEMENTS if name in {*others, *self.mix}]
 
     @property
     def shown_placements(self) -> list[Placement]:
@@ -185,10 +231,19 @@ class Scenario:
         """Each cell's power per resource element."""
         return floats(cells.rs_power_dbm.fillna(self.parameters.radio.rs_power_dbm))
 
-    def servers(self, network: Network, points_m: Floats) -> Servers:
+    def servers(self, network: Network, points_m: Floats, count: int = CANDIDATE_SITES) -> Servers:
         """The strongest sites at points on the network's plane."""
         search = Search(self.parameters, network.cells, network.grid.plane, points_m, self.surroundings(network))
-        return search.servers(local=self.local)
+        return search.servers(local=self.local, count=count)
+
+    def at_devices(
+        self, network: Network, devices: pd.DataFrame, count: int = CANDIDATE_SITES
+    ) -> tuple[Servers, PointLosses]:
+        """The strongest sites at listed devices, and the penetration loss by all that is known of each."""
+        servers = find_servers(
+            self.parameters, devices, network.cells, surroundings=self._maps, local=self.local, count=count
+        )
+        return servers, penetration_at(self.parameters, devices, reference=self.plan.bpl, freq_mhz=self.freq_mhz)
 
     def surroundings(self, network: Network) -> Surroundings | None:
         """The maps of the ground, where the network has a place on them."""

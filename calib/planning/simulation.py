@@ -10,13 +10,15 @@ import pandas as pd
 
 from calib.core.placement import CLASSES, MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
+from calib.parameters.schema.root import ParameterSet
 from calib.planning.network import SPACING_PER_RADIUS, Network
 from calib.planning.scenario import Mix, Scenario
-from calib.planning.uncertainty import Replicates, Singles, estimate
+from calib.planning.uncertainty import Replicates, estimate
 from calib.prediction import channels, curves, version1
-from calib.prediction.devices import Devices, Servers
+from calib.prediction.devices import Bpl, Devices, Servers
 from calib.prediction.links import carrier_mhz
-from calib.propagation.arrays import Floats, Ints, floats
+from calib.prediction.serving import CANDIDATE_SITES
+from calib.propagation.arrays import Floats, Ints, Singles, floats
 
 _DEVICES = 2**15  # of each placement: a share near 95% is then good to 0.1 points
 _REPLICATED_DEVICES = 2000
@@ -45,7 +47,7 @@ Quantity = Callable[[Links], Floats | Singles]
 
 
 class Simulation:
-    """The devices of a scenario, spread evenly over its area. Each part is worked out when it is first asked for."""
+    """The devices of a scenario, listed or spread evenly over its area. Parts are worked out when first asked for."""
 
     def __init__(self, scenario: Scenario, network: Network | None = None) -> None:
         self.scenario, self.replicates, self._network = scenario, Replicates.of(scenario), network
@@ -78,20 +80,40 @@ class Simulation:
 
     def with_cells(self, cells: pd.DataFrame, *, local: bool) -> "Simulation":
         """The same area under other cells. The local layer holds only if they are some of the same."""
-        scenario = replace(self.scenario, local=local and self.scenario.local)
-        return Simulation(scenario, replace(self.network, cells=cells.reset_index(drop=True)))
+        network, is_real = replace(self.network, cells=cells.reset_index(drop=True)), self.scenario.cells is not None
+        scenario = replace(self.scenario, cells=network.cells if is_real else None, local=local and self.scenario.local)
+        return Simulation(scenario, network)
 
     def with_known_bpl(self) -> Self:
         """The same devices, with the errors that would remain after measuring every building."""
         other = type(self)(self.scenario, self.network)
-        other.replicates, other.servers, other._devices = self.replicates.with_known_bpl(), self.servers, self._devices
+        other.replicates, other._devices = self.replicates.with_known_bpl(), self._devices
         return other
+
+    def with_parameters(self, parameters: ParameterSet, *, same_outdoors: bool) -> "Simulation":
+        """The same devices under other parameters, which are taken at their word."""
+        other = Simulation(replace(self.scenario, parameters=parameters, exact=True), self.network)
+        if same_outdoors and self.scenario.listed is None:
+            other.servers = self.servers
+        return other
+
+    def ground(self, placement: Placement, sites: int = CANDIDATE_SITES, most: int = _DEVICES) -> tuple[Servers, Bpl]:
+        """The strongest sites and the BPL where a placement's devices are: at `most` of the listed ones."""
+        scenario, network, listed = self.scenario, self.network, self.scenario.listed
+        if listed is None:
+            servers = (
+                self.servers if sites == CANDIDATE_SITES else scenario.servers(network, network.grid.points_m, sites)
+            )
+            return servers, scenario.bpl(placement)
+        own = listed[listed.placement == placement]
+        count = min(len(own), most)
+        return scenario.at_devices(network, own.take(np.arange(count) * len(own) // count), sites)
 
     def devices(self, placement: Placement) -> Devices:
         """The devices of a placement, by the estimate."""
         if placement not in self._devices:
-            bpl, correlation = self.scenario.bpl(placement), self.scenario.bpl_correlation(placement)
-            self._devices[placement] = self.servers.draw(_DEVICES, bpl, correlation)
+            servers, bpl = self.ground(placement)
+            self._devices[placement] = servers.draw(_DEVICES, bpl, self.scenario.bpl_correlation(placement))
         return self._devices[placement]
 
     @cached_property
@@ -102,14 +124,24 @@ class Simulation:
             scenario.settings.budget, scenario.power_dbm(cells)
         )
 
+    @property
+    def served_within_db(self) -> Floats:
+        """For each cell, a row of equally likely coupling losses up to which a device is served."""
+        uplink_db, downlink_db = self.cell_limits_db
+        return np.minimum(uplink_db, np.minimum(downlink_db, self.scenario.settings.check.mcl_db)[:, None])
+
     def links(self, placement: Placement) -> Links:
         """The links of `devices`."""
-        devices, (uplink_db, downlink_db) = self.devices(placement), self.cell_limits_db
+        return self.links_of(self.devices(placement))
+
+    def links_of(self, devices: Devices) -> Links:
+        """Each device's limits on its cell, or on each of its cells."""
+        uplink_db, downlink_db = self.cell_limits_db
         return Links(
             weight=np.full(len(devices.cell), 1 / len(devices.cell)),
             power_dbm=devices.rsrp_dbm + devices.coupling_loss_db,
             coupling_loss_db=devices.coupling_loss_db,
-            uplink_mcl_db=uplink_db[devices.cell, (devices.noise_probability * uplink_db.shape[1]).astype(np.intp)],
+            uplink_mcl_db=uplink_db[devices.cell.T, (devices.noise_probability * uplink_db.shape[1]).astype(np.intp)].T,
             downlink_mcl_db=downlink_db[devices.cell],
         )
 
@@ -134,12 +166,12 @@ class Simulation:
 
     def served(self, mix: Mix) -> Estimate:
         """The share of a mix within the target MCL and the MCL of both links."""
-        return estimate(self.share(mix, self._excess_db))
+        return estimate(self.replicates.realised_share(self.share(mix, self._excess_db)))
 
     def margin_db(self, mix: Mix) -> Estimate:
         """The further loss that every device could bear before the served share fell below the target."""
-        target_share = self.scenario.settings.check.target_share
-        return estimate(floats([-np.interp(target_share, row, _EDGES_DB) for row in self.cdf(mix, self._excess_db)]), 2)
+        rows = zip(self.replicates.needed_share(), self.cdf(mix, self._excess_db), strict=True)
+        return estimate(floats([-np.interp(share, row, _EDGES_DB) for share, row in rows]), 2)
 
     def classes(self, mix: Mix) -> dict[str, Floats]:
         """By replicate, the share of each coverage class. Outage is beyond the last class or either link's MCL."""

@@ -1,20 +1,20 @@
 """How the errors of a parameter set reach a plan: every figure is worked out again for equally likely replicates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from calib.core.placement import Placement
 from calib.core.record import Z_95, Estimate, half_width
+from calib.geodata.plane import Plane
 from calib.parameters.schema.outdoor import BandModel
+from calib.parameters.textbook import CORRELATION_DISTANCE_M
 from calib.planning.scenario import Scenario
 from calib.prediction.penetration import measured_penetration
-from calib.propagation.arrays import Floats, floats, lg
-
-Singles = NDArray[np.float32]
+from calib.propagation.arrays import Floats, Singles, floats, lg
 
 _REPLICATES = 400
 # The published models' medians run from 14 to 31 dB, and any of them may be the nearest to unmeasured buildings.
@@ -37,7 +37,7 @@ class Replicates:
     def of(cls, scenario: Scenario) -> Self:
         """A Latin hypercube sample (McKay, Beckman and Conover 1979), which steadies the tails of so few replicates."""
         rng, count = np.random.default_rng(0), 0 if scenario.exact else _REPLICATES
-        sources = ("level", "slope", "far_slope", "sigma", "npi", "bpl")
+        sources = ("level", "slope", "far_slope", "sigma", "npi", "bpl", "list")
         return cls(scenario, {name: np.append(0.5, (rng.permutation(count) + 0.5) / _REPLICATES) for name in sources})
 
     def with_known_bpl(self) -> Self:
@@ -82,6 +82,32 @@ class Replicates:
             medians_dbm = np.median([cell.deciles_dbm for cell in indoor.npi.cells], axis=1)
             error_db = max(medians_dbm.std(), _LEAST_NPI_SPREAD_DB) / np.sqrt(len(medians_dbm))
         return np.array(error_db * ndtri(self.probabilities["npi"])[:, None], np.float32)
+
+    def realised_share(self, expected: Floats) -> Floats:
+        """By replicate, the share of a list that is in fact served. Over an area it is the expected share."""
+        if (count := self._independent_devices) is None:
+            return expected
+        from scipy.stats import binom
+
+        return np.append(expected[0], binom.ppf(self.probabilities["list"][1:], count, expected[1:].clip(0, 1)) / count)
+
+    def needed_share(self) -> Floats:
+        """By replicate, the expected share at which `realised_share` meets the target: a beta quantile."""
+        target, probabilities = self.scenario.settings.check.target_share, self.probabilities["list"]
+        if (count := self._independent_devices) is None:
+            return np.full(len(probabilities), target)
+        served = np.ceil(target * count - 1e-9)
+        return np.append(target, betaincinv(served, count + 1 - served, 1 - probabilities[1:]))
+
+    @cached_property
+    def _independent_devices(self) -> int | None:
+        """Kish's effective number. Devices within the correlation distance of shadowing are taken to fare alike."""
+        if (listed := self.scenario.listed) is None:
+            return None
+        side_m = self.scenario.band.correlation_distance_m or CORRELATION_DISTANCE_M
+        square = Plane(listed.lat, listed.lon).metres(listed.lat, listed.lon) // side_m
+        sizes = np.unique(square, axis=0, return_counts=True)[1]
+        return max(round(len(listed) ** 2 / float(np.sum(sizes**2.0))), 1)
 
     def _line_db(self, band: BandModel, part: str) -> Floats:
         line, probabilities = band.uncertainty, self.probabilities[part]

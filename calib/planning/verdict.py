@@ -5,8 +5,10 @@ from typing import Literal
 from calib.core.findings import Finding
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
+from calib.core.result import PlottedResult
 
 Outcome = Literal["pass", "fail", "inconclusive"]
+Cause = Literal["antennas", "outdoor_model", "penetration_loss", "uplink_noise"]
 LimitingLink = Literal["uplink", "downlink", "target"]
 
 
@@ -62,7 +64,7 @@ class Curves(Record):
     """By the title of the published model."""
 
 
-class Verdict(Record):
+class Verdict(PlottedResult, Record):
     """Whether the target share of devices lies within the MCL."""
 
     outcome: Outcome
@@ -84,9 +86,13 @@ class Verdict(Record):
     """How many real sites may serve the area; null for a grid."""
     area_km2: float | None
     """Null for a grid with no boundary."""
+    listed_devices: int | None
+    """How many real devices the verdict is about; null for a mix that is spread over the area."""
     calibrated: Assessment
     default: Assessment
     """The default model, nominal antennas, TR 45.820 scenario 1 and thermal noise. Its intervals have no width."""
+    margin_changes_db: dict[Cause, float]
+    """What each measured part does to the default's margin. They add up to the calibrated margin less that one."""
     curves: Curves
     notes: list[Finding]
     """Assumptions and warnings."""
@@ -94,4 +100,9 @@ class Verdict(Record):
     @property
     def is_sound(self) -> bool:
         """Whether the intervals hold all that is in doubt, so that a radius can be said to pass."""
-        return all(reason.code in ("check_too_close", "check_more_buildings") for reason in self.reasons)
+        return all(
+            reason.code in ("check_too_close", "check_more_buildings", "devices_too_close") for reason in self.reasons
+        )
+
+    def _brief(self) -> str:
+        return f"{self.outcome}, {self.calibrated.devices.served.value:.1%} served"

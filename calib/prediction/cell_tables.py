@@ -15,10 +15,8 @@ from calib.prediction import curves
 from calib.prediction.links import OMNI_FROM_DEG, antenna_loss_db, build_links, pattern_cuts_db
 from calib.prediction.version1 import with_uniform_tilt
 from calib.propagation import antenna
-from calib.propagation.arrays import Floats, Ints
+from calib.propagation.arrays import Floats, Ints, Singles
 from calib.propagation.model import Link
-
-Singles = NDArray[np.float32]
 
 _STEPS = 4096  # a power of two, so that a bit mask wraps an angle
 _DISTANCE_DECADES = 5.5

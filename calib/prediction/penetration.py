@@ -36,6 +36,16 @@ class PointLosses:
     """The standard error of the placement's median. Points share it, and `Indoor.resamples` holds it too."""
     notes: list[Finding]
 
+    @classmethod
+    def alike(cls, distribution: Distribution, points: int) -> "PointLosses":
+        """One distribution at every point."""
+        return cls([distribution], np.zeros(points, np.intp), np.zeros(points), np.zeros(points), np.zeros(points), [])
+
+    def loss_db(self, point: Ints, rank: Ints, score: Floats) -> Floats:
+        """At a rank among the `values_db` of each point's distribution, and a normal score for the rest."""
+        values_db = floats([item.values_db for item in self.distributions])
+        return floats(values_db[self.group[point], rank] + self.shift_db[point] + self.sigma_db[point] * score)
+
 
 def measured_penetration(
     parameters: ParameterSet, placement: Placement, building_type: str | None = None

@@ -7,9 +7,10 @@ import pandas as pd
 
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.errors import CalibError
-from calib.core.findings import Finding, finding
-from calib.core.placement import MCL_CLASSES_DB, PLACEMENTS
+from calib.core.findings import Finding, Subject, bearing_on, finding, gravest_first
+from calib.core.placement import MCL_CLASSES_DB
 from calib.core.progress import Progress, silent
+from calib.core.result import Result
 from calib.geodata.cells import das_ids, without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
@@ -27,12 +28,17 @@ _POINTS_AT_ONCE = 20_000
 _SIGMA_STEP_DB = 0.05
 
 
-@dataclass(frozen=True)
-class Prediction:
+@dataclass(frozen=True, repr=False)
+class Prediction(Result):
     """One row for each point, with the same index. A point that cannot be predicted has an empty row."""
 
     table: pd.DataFrame
     notes: list[Finding]
+    points: pd.DataFrame | None = None
+    """The points as they were written, but for columns that identify a subscriber or a device."""
+
+    def _brief(self) -> str:
+        return f"{len(self.table):,} points in .table"
 
 
 def predict(
@@ -44,17 +50,9 @@ def predict(
     local: bool = True,
     progress: Progress = silent,
 ) -> Prediction:
-    """Predict at points in the standard columns: `lat`, `lon` and perhaps `cell_id`, or else `distance_m`.
-
-    At a named cell the level is as the fitted log saw it, unless a column `serving` says true, for the level given that
-    the cell serves, or false, for the plain level of the link. A point that names no cell gets the best server's level.
-    `sites` defaults to the stored cells. The level and both losses are medians, and hold the penetration loss of the
-    point's `placement`.
-    """
+    """Predict at points in the standard columns, where `serving` may be blank."""
     rows = conform(points.reset_index(drop=True), SAMPLE_COLUMNS)
     rows["serving"] = points.reindex(columns=["serving"]).serving.astype("boolean").array
-    if unknown := set(rows.placement.unique()) - set(PLACEMENTS):
-        raise CalibError(f"There is no placement named {min(unknown)!r}. Choose from: {', '.join(PLACEMENTS)}.")
     cells = merged_sites(parameters, sites)
     parts, ordered = [], rows.take(in_strips(rows))
     for start in range(0, len(rows), _POINTS_AT_ONCE):
@@ -69,12 +67,14 @@ def predict(
     usable = rows.loc[outdoor.index]
     losses = penetration_at(parameters, usable, freq_mhz=outdoor.freq_mhz.median())
     table = _with_penetration(outdoor, losses).reindex(rows.index).set_axis(points.index)
+    subjects: list[Subject] = ["outdoor"] if (usable.placement == "outdoor").all() else ["outdoor", "indoor"]
     notes = _notes(parameters, table) + losses.notes
+    notes += [item for item in bearing_on(parameters.notes, *subjects) if item.kind == "warning"]
     notes += _missing_surroundings(parameters, outdoor, surroundings)
     if surroundings is not None:
         lat, lon, mast_lat, mast_lon = (outdoor[name].to_numpy() for name in ("lat", "lon", "mast_lat", "mast_lon"))
         notes += surroundings.check_cover((lat, lon), (mast_lat, mast_lon))
-    return Prediction(table, notes)
+    return Prediction(table, gravest_first(notes))
 
 
 def _outdoors(

@@ -36,13 +36,14 @@ def find_servers(
     *,
     surroundings: Surroundings | None = None,
     local: bool = True,
+    count: int = CANDIDATE_SITES,
 ) -> Servers:
     """Find the strongest sites at points that have `lat` and `lon`. `sites` defaults to the stored cells."""
     cells = outdoor_cells(parameters, sites)
     plane = Plane(points.lat, points.lon) if len(points) else Plane(cells.lat, cells.lon)
     ground = points.reindex(columns=GROUND_COLUMNS).reset_index(drop=True)
     search = Search(parameters, cells, plane, plane.metres(points.lat, points.lon), surroundings, ground)
-    return search.servers(local=local)
+    return search.servers(local=local, count=count)
 
 
 def in_strips(points: pd.DataFrame) -> Ints:
@@ -76,13 +77,13 @@ class Search:
     ground: pd.DataFrame | None = None
     """Each point's `GROUND_COLUMNS`. A raster wins over them."""
 
-    def servers(self, *, local: bool) -> Servers:
+    def servers(self, *, local: bool, count: int = CANDIDATE_SITES) -> Servers:
         """Rank the sites over flat ground, then predict the strongest in full and rank them again."""
         local = local and self.parameters.local is not None
         band = curves.band_for(self.parameters.outdoor, pd.Series(band_of(self.parameters, self.cells)).mode()[0])
-        servers = self._over_flat_ground(band)
+        servers = self._over_flat_ground(band, count)
         if self._has_detail():
-            servers = self._in_full(servers, servers.cell, local=False)
+            servers = self._in_full(servers, servers.cell[:, :CANDIDATE_SITES], local=False)
         if band.holds_selection_gain:
             return self._as_version_1(servers, band, local=local)
         if local and band.data is not None and band.data.best_server:
@@ -96,9 +97,9 @@ class Search:
         has_buildings = maps and maps.buildings and self.parameters.outdoor.buildings
         return bool((has_ground and uses_surroundings(self.parameters)) or has_buildings or given.device_height_m)
 
-    def _over_flat_ground(self, band: BandModel) -> Servers:
+    def _over_flat_ground(self, band: BandModel, count: int) -> Servers:
         tables = CellTables(self.parameters, self.cells, self.plane)
-        found = find_strongest(tables, self.points_m, CANDIDATE_SITES)
+        found = find_strongest(tables, self.points_m, count)
         east_m, north_m = (tables.positions_m[:, axis].take(found.cell) - self.points_m[:, [axis]] for axis in (0, 1))
         distance_m = np.sqrt(east_m**2 + north_m**2)
         sigma_db, extrapolated = tables.spread(found.cell, distance_m)
@@ -111,7 +112,6 @@ class Search:
             distance_m=distance_m,
             extrapolated=extrapolated,
             interference_mw=np.maximum(found.received_mw - 10 ** (found.rsrp_dbm[:, 0] / 10), 0),
-            shortfall_db=np.zeros(len(self.points_m)),
             site_correlation=site_correlation(band),
         )
 
@@ -178,7 +178,6 @@ class Search:
             rsrp_dbm=servers.rsrp_dbm - due_db[:, None],
             coupling_loss_db=servers.coupling_loss_db + due_db[:, None],
             interference_mw=servers.interference_mw * 10 ** (-due_db / 10),
-            shortfall_db=due_db,
         )
 
     def _in_full(self, servers: Servers, cell: Ints, *, local: bool) -> Servers:

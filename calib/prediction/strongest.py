@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from calib.geodata.masts import group_sites
-from calib.prediction.cell_tables import CellTables, Singles
-from calib.propagation.arrays import Floats, Ints
+from calib.prediction.cell_tables import CellTables
+from calib.propagation.arrays import Floats, Ints, Singles
 
 _GROUP_POINTS = 1280
 _HORIZON_SITES = 120  # sites beyond this many nearer ones neither serve nor interfere

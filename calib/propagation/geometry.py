@@ -34,6 +34,12 @@ def from_plane(east_m: ArrayLike, north_m: ArrayLike, origin: tuple[float, float
     return floats(lat).reshape(arrays[0].shape), floats(lon).reshape(arrays[0].shape)
 
 
+def curvature_radii_m(lat: float) -> tuple[float, float]:
+    """The ellipsoid's radii of curvature at a latitude: east to west, and north to south."""
+    flattened = 1 - _WGS84.es * float(np.sin(np.radians(lat))) ** 2
+    return _WGS84.a / flattened**0.5, _WGS84.a * (1 - _WGS84.es) / flattened**1.5
+
+
 def wrap_deg(angle_deg: ArrayLike) -> Floats:
     """The same angle within [-180, 180)."""
     return (floats(angle_deg) + 180) % 360 - 180

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from calib.core.language import Language
 
 Value = str | float | Estimate | None
-ChartName = Literal["coupling-loss", "path-loss", "residuals", "cells", "map", "penetration", "spots", "coverage"]
+ChartName = Literal[
+    "coupling-loss", "path-loss", "residuals", "cells", "map", "penetration", "spots", "coverage", "devices"
+]
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ class Section:
     title: str
     blocks: Sequence[Block] = field(default_factory=list)
     missing: str = ""
+    details: Sequence[Block] = field(default_factory=list)
+    """Evidence for specialists, which is folded away on a screen."""
+
+    @property
+    def all_blocks(self) -> list[Block]:
+        return [*self.blocks, *self.details]
 
 
 def is_blank(value: Value) -> bool:

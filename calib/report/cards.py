@@ -13,7 +13,7 @@ from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
 from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
-from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_note, has_outdoor_fit
+from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_outdoor_fit, is_in_doubt
 from calib.report.wording import default_title, length, metres, number
 
 if TYPE_CHECKING:
@@ -60,12 +60,14 @@ def _power_is_known(parameters: ParameterSet) -> bool:
     return parameters.absolute or parameters.coupling_loss_absolute
 
 
-def _proviso(parameters: ParameterSet, t: Language) -> str | None:
+def level_proviso(parameters: ParameterSet, t: Language) -> str | None:
     """What the level of the calibrated curve depends on."""
     if parameters.validation and not parameters.validation.supported:
         return t("A rough guide only: the data cannot support a calibration.")
-    if has_note(parameters.notes, "level_implausible"):
-        return t("So large a gap points to a wrong power, gain or unit.")
+    if is_in_doubt(parameters):
+        return t("A rough guide only: a check of the campaign has failed.")
+    if not _power_is_known(parameters):
+        return t("Only if the cells' power is {power:g} dBm, as was assumed.", power=parameters.radio.rs_power_dbm)
     if not parameters.absolute:
         return t("Only if the antenna gain is {gain:g} dBi, as was assumed.", gain=parameters.radio.gain_dbi)
     return None
@@ -95,7 +97,7 @@ def _bias_card(parameters: ParameterSet, validation: Validation, t: Language) ->
     flattered = bias.high < 0 and parameters.outdoor.bands[0].holds_selection_gain
     only_strong = t("Only serving cells were logged, which makes the default look more pessimistic than it is.")
     text = t.sentences(mean, _edge_gap(parameters, validation, t), only_strong if flattered else None)
-    return Card(label, figure, text, _proviso(parameters, t))
+    return Card(label, figure, text, level_proviso(parameters, t))
 
 
 def _edge_gap(parameters: ParameterSet, validation: Validation, t: Language) -> str | None:
@@ -125,7 +127,7 @@ def _radius_card(parameters: ParameterSet, verdict: Verdict, t: Language) -> Car
             sites = t("An area needs {times:,.1f} times as many sites.", times=factor)
         text = t.sentences(text, t("The default gives {radius}.", radius=metres(default_m)), sites)
     published = t("It takes penetration loss from a published model.") if assumes_penetration(verdict) else None
-    return Card(label, metres(radius_m), text, _proviso(parameters, t) or published)
+    return Card(label, metres(radius_m), text, level_proviso(parameters, t) or published)
 
 
 def _accuracy_card(parameters: ParameterSet, validation: Validation, t: Language) -> Card:

@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
 
 from calib.core.files import staged_folder
-from calib.core.findings import Finding, finding
-from calib.core.language import Lang, Language
+from calib.core.language import Language
 from calib.planning.results import Results
 from calib.report import style
-from calib.report.blocks import Bullets, Chart, ChartName, Section, Table
+from calib.report.blocks import Bullets, Chart, Section, Table
 from calib.report.overview import overview_of
 from calib.report.page import render_page
 from calib.report.sections import accuracy, audit, check, indoor, model, mr, planning, record, route
@@ -19,6 +17,7 @@ PAGE_NAME, WORKBOOK_NAME, FIGURES_FOLDER = "report.html", "report.xlsx", "figure
 
 _SECTIONS = (
     check.check_section,
+    check.devices_section,
     model.model_section,
     accuracy.accuracy_section,
     route.route_section,
@@ -39,41 +38,30 @@ def write_report(results: Results, folder: str | Path) -> Path:
     t = Language(results.settings.report.lang)
     overview = overview_of(results, t)
     sections = [_without_empty_blocks(build(results, t)) for build in _SECTIONS]
-    charts = [block for section in sections for block in section.blocks if isinstance(block, Chart)]
-    figure_language = Language() if font_notes(t.code) else t
-    with staged_folder(Path(folder), inputs=results.parameters.inputs) as stage:
+    charts = [block for section in sections for block in section.all_blocks if isinstance(block, Chart)]
+    figure_language = style.language_of_figures(t)
+    with staged_folder(Path(folder)) as stage:
         pictures: dict[str, bytes] = {
             chart.name: _draw(chart, stage / FIGURES_FOLDER, figure_language, simulated=overview.simulated)
             for chart in charts
         }
-        (stage / PAGE_NAME).write_bytes(render_page(overview, sections, pictures, t).encode())
+        (stage / PAGE_NAME).write_bytes(
+            render_page(overview, sections, pictures, results.settings.report.tile_origin, t).encode()
+        )
         write_tables(overview.as_table(t), sections, stage / WORKBOOK_NAME, t)
-    remove_stale_figures(Path(folder))
     return Path(folder) / PAGE_NAME
 
 
-def remove_stale_figures(folder: Path) -> None:
-    """Delete the figures of an earlier report that the folder's page does not show, lest they pass for its own."""
-    page = (folder / PAGE_NAME).read_bytes()
-    for name in get_args(ChartName):
-        if f'<figure id="figure-{name}">'.encode() not in page:
-            (folder / FIGURES_FOLDER / f"{name}.png").unlink(missing_ok=True)
-
-
-def font_notes(lang: Lang) -> list[Finding]:
-    """A warning, if the figures cannot be labelled in this language."""
-    if lang != "zh" or style.chinese_font():
-        return []
-    return [finding("no_chinese_font")]
-
-
 def _without_empty_blocks(section: Section) -> Section:
-    blocks = [
-        block.filled() if isinstance(block, Table) else block
-        for block in section.blocks
-        if not ((isinstance(block, Table) and not block.rows) or (isinstance(block, Bullets) and not block.items))
-    ]
-    return replace(section, blocks=blocks)
+    blocks, details = (
+        [
+            block.filled() if isinstance(block, Table) else block
+            for block in part
+            if not ((isinstance(block, Table) and not block.rows) or (isinstance(block, Bullets) and not block.items))
+        ]
+        for part in (section.blocks, section.details)
+    )
+    return replace(section, blocks=blocks, details=details)
 
 
 def _draw(chart: Chart, folder: Path, t: Language, *, simulated: bool) -> bytes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from calib.core.findings import Finding, gravest_first
+from calib.core.findings import Finding, bearing_on, gravest_first
 from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.parameters.schema.root import ParameterSet
@@ -13,9 +13,12 @@ from calib.parameters.schema.validation import LostEffect
 from calib.report.wording import device_mix, length, metres, percent, target_percent
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from calib.planning.verdict import Verdict
 
 NEGLIGIBLE_DB = 0.5
+MOST_STEPS = 3
 
 
 def scope(parameters: ParameterSet, t: Language) -> str:
@@ -82,10 +85,11 @@ def verdict_estimate(verdict: Verdict, t: Language) -> str:
 def verdict_terms(verdict: Verdict, t: Language) -> str:
     """What counts as served, and in which network."""
     if (link_mcl_db := verdict.calibrated.limit_db) is None:
-        limit = t("Served means within {mcl:g} dB MCL.", mcl=verdict.mcl_db)
+        limit = t("Served means within the maximum coupling loss (MCL) of {mcl:g} dB.", mcl=verdict.mcl_db)
     else:
         limit = t(
-            "Served means within {reach:.1f} dB, as the {link} falls short of {mcl:g} dB MCL.",
+            "Served means within {reach:.1f} dB, as the {link} falls short of the maximum coupling loss (MCL) "
+            "of {mcl:g} dB.",
             link=t.term(verdict.calibrated.limiting_link),
             reach=link_mcl_db,
             mcl=verdict.mcl_db,
@@ -97,6 +101,13 @@ def verdict_terms(verdict: Verdict, t: Language) -> str:
 def checked_network(verdict: Verdict, t: Language) -> str:
     """The sites and devices that the verdict is for."""
     values = {"freq": verdict.freq_mhz, "mix": device_mix(verdict.mix, t)}
+    if verdict.listed_devices is not None:
+        counts = {"devices": verdict.listed_devices, "sites": verdict.sites}
+        return t(
+            "Checked for the listed devices ({devices:,}: {mix}), on the real sites ({sites:,}) at {freq:.0f} MHz.",
+            **counts,
+            **values,
+        )
     if verdict.sites is not None:
         return t(
             "Checked on the real sites ({sites:,}) over {area:,.1f} km² at {freq:.0f} MHz, with devices {mix}.",
@@ -108,6 +119,20 @@ def checked_network(verdict: Verdict, t: Language) -> str:
         "Checked on a regular grid of sites {spacing} apart at {freq:.0f} MHz, with devices {mix}.",
         spacing=length(verdict.site_spacing_m),
         **values,
+    )
+
+
+def device_counts(chance: pd.Series, t: Language) -> str:
+    """How many devices of a list will not work, from each one's chance of service."""
+    from calib.planning.device_list import UNLIKELY
+
+    return t(
+        "Of {devices:,} devices, about {expected:,.0f} will have no service. "
+        "Those with a chance below {chance:.0%}: {unlikely:,}.",
+        devices=chance.count(),
+        expected=(1 - chance).sum(),
+        chance=UNLIKELY,
+        unlikely=(chance < UNLIKELY).sum(),
     )
 
 
@@ -152,11 +177,18 @@ def caveats(notes: Sequence[Finding]) -> list[Finding]:
     return gravest_first(item for item in notes if item.kind in ("warning", "assumption"))
 
 
+def is_in_doubt(parameters: ParameterSet) -> bool:
+    """Whether a finding about the campaign puts the outdoor model in doubt."""
+    notes = bearing_on(parameters.notes, "outdoor")
+    return any(item.effect != "none" for item in notes) or has_note(notes, "level_implausible")
+
+
 def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequence[Finding], t: Language) -> list[str]:
     """What to do, the most pressing first."""
     steps = []
     if verdict is not None and verdict.outcome == "fail":
         steps.append(_remedy(verdict, t))
+    steps += [t("Mend what the warnings name, and run again.")] if is_in_doubt(parameters) else []
     steps += [t.note(item) for item in notes if item.kind == "advice"]
     if not parameters.absolute and parameters.validation and (verdict is None or parameters.coupling_loss_absolute):
         flags = ["--gain-dbi"] if parameters.coupling_loss_absolute else ["--rs-power-dbm", "--gain-dbi"]
@@ -165,8 +197,12 @@ def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequenc
         steps.append(t("Measure inside buildings where the devices will be, as this pass assumes their loss."))
     if parameters.audit and parameters.audit.findings:
         steps.append(t("Check the cells that the site audit lists, correct the site table, and run again."))
-    is_sound = parameters.absolute and not has_note(notes, "level_implausible")
-    if is_sound and parameters.validation and parameters.validation.supported:
+    if (
+        parameters.absolute
+        and parameters.validation
+        and parameters.validation.supported
+        and not is_in_doubt(parameters)
+    ):
         steps.append(t("Put the calibrated coefficients into the planning tool with `calib export`."))
     return steps
 

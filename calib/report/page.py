@@ -1,4 +1,4 @@
-"""The HTML page. It holds its own styles, script and pictures, and its policy forbids it to fetch anything."""
+"""The HTML page. It holds its own styles, script and pictures, and may fetch nothing but the map's tiles."""
 
 import base64
 import hashlib
@@ -19,7 +19,9 @@ from calib.report.wording import number
 _CODE = re.compile(r"`calib [^`]{1,40}`|(?<![\w-])--[a-z][a-z-]{1,24}")
 
 
-def render_page(overview: Overview, sections: Sequence[Section], pictures: Mapping[str, bytes], t: Language) -> str:
+def render_page(
+    overview: Overview, sections: Sequence[Section], pictures: Mapping[str, bytes], tile_origin: str, t: Language
+) -> str:
     """Fill the template. `pictures` holds each chart's PNG by name."""
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
@@ -34,6 +36,7 @@ def render_page(overview: Overview, sections: Sequence[Section], pictures: Mappi
     script = _asset("map.js")
     return environment.get_template("report.html").render(
         t=t,
+        tile_origin=tile_origin,
         overview=overview,
         sections=[section for section in sections if section.blocks],
         left_out=[section for section in sections if not section.blocks],

@@ -13,6 +13,8 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from calib.core.files import staged_file
+from calib.core.findings import Finding, finding
+from calib.core.language import Lang, Language
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, GREY, INK = "#56b4e9", "#cc79a7", "#7a8591", "#1c2733"
@@ -20,6 +22,7 @@ CALIBRATED, DEFAULT, MEASURED, LOST, SUSPECT = BLUE, VERMILION, GREY, INK, ORANG
 PLACEMENT_COLOURS = {"outdoor": GREEN, "indoor": SKY, "deep_indoor": ORANGE, "basement": PURPLE}
 LEVEL_COLOUR_MAP = "viridis"
 ERROR_COLOUR_MAP = "coolwarm"  # grey in the middle, so that small errors still show on white
+SERVED_COLOUR_MAP = "RdYlBu"
 WIDTH_IN = 8.2
 DPI = 170
 
@@ -65,6 +68,16 @@ def chinese_font() -> str | None:
                 fonts.addfont(path)
     installed = {font.name for font in fonts.ttflist}
     return next((name for name in _CHINESE_FONTS if name in installed), None)
+
+
+def font_notes(lang: Lang) -> list[Finding]:
+    """A warning, if the figures cannot be labelled in this language."""
+    return [] if lang != "zh" or chinese_font() else [finding("no_chinese_font")]
+
+
+def language_of_figures(t: Language) -> Language:
+    """English, where no font has the reader's script."""
+    return Language() if font_notes(t.code) else t
 
 
 @contextmanager

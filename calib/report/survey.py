@@ -28,6 +28,8 @@ class Survey:
     spots: pd.DataFrame
     extent_m: tuple[float, float, float, float]
     """West, east, south and north."""
+    origin: tuple[float, float]
+    """The latitude and longitude of the plane's middle."""
 
 
 def survey_of(parameters: ParameterSet, evidence: Evidence) -> Survey | None:
@@ -36,25 +38,26 @@ def survey_of(parameters: ParameterSet, evidence: Evidence) -> Survey | None:
     if places.empty:
         return None
     origin = (places.lat.median(), places.lon.median())
-    drawn = _on_plane(thinned(places, MOST_PLACES), origin)
-    cells = _on_plane(parameters.site_table(), origin)
+    drawn = on_plane(thinned(places, MOST_PLACES), origin)
+    cells = on_plane(parameters.site_table(), origin)
     cells["suspect"] = cells.cell_id.isin(parameters.audit.suspect_cells if parameters.audit else [])
-    spots = _on_plane(_positioned(evidence.spots), origin)
-    extent_m = _extent_m(drawn, pd.concat([cells[cells.cell_id.isin(places.cell_id.unique())][_PLANE], spots[_PLANE]]))
+    spots = on_plane(_positioned(evidence.spots), origin)
+    edges_m = extent_m(drawn, pd.concat([cells[cells.cell_id.isin(places.cell_id.unique())][_PLANE], spots[_PLANE]]))
     nearest = np.hypot(cells.east_m, cells.north_m).groupby(cells.site_id).min().nsmallest(_MOST_MARKERS)
-    return Survey(drawn, len(places), cells[cells.site_id.isin(nearest.index)], spots, extent_m)
+    return Survey(drawn, len(places), cells[cells.site_id.isin(nearest.index)], spots, edges_m, origin)
 
 
 def _positioned(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.dropna(subset=["lat", "lon"]) if "lat" in rows else pd.DataFrame({"lat": [], "lon": []})
 
 
-def _on_plane(rows: pd.DataFrame, origin: tuple[float, float]) -> pd.DataFrame:
+def on_plane(rows: pd.DataFrame, origin: tuple[float, float]) -> pd.DataFrame:
+    """Add `east_m` and `north_m` to rows that have a position."""
     east_m, north_m = to_plane_m(rows.lat, rows.lon, origin)
     return rows.assign(east_m=east_m, north_m=north_m)
 
 
-def _extent_m(places: pd.DataFrame, markers: pd.DataFrame) -> tuple[float, float, float, float]:
+def extent_m(places: pd.DataFrame, markers: pd.DataFrame) -> tuple[float, float, float, float]:
     """The route without its stray fixes, widened to take in the markers that lie near it."""
     low, high = (places[_PLANE].quantile(share) for share in (_STRAY_SHARE, 1 - _STRAY_SHARE))
     reach_m = max((high - low).max() / 2, 1000)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from calib.core.language import Language
 from calib.core.placement import Placement
+from calib.core.record import Estimate
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.models import MODELS, model_for
@@ -58,3 +59,9 @@ def default_title(parameters: ParameterSet) -> str:
 def device_mix(mix: Mapping[Placement, float], t: Language) -> str:
     """The share of devices in each placement."""
     return t.listed(f"{share:.0%} {t.term(placement)}" for placement, share in mix.items() if share > 0)
+
+
+def interval(estimate: Estimate, spec: str, t: Language) -> str:
+    """The ends of an interval; empty where they round to the same."""
+    low, high = number(estimate.low, spec), number(estimate.high, spec)
+    return "" if low == high else t("{low} to {high}", low=low.removesuffix("%"), high=high)

@@ -17,7 +17,7 @@ _DIGITS = 6
 
 def write_tables(summary: Table, sections: Sequence[Section], path: Path, t: Language) -> None:
     """Write the summary, a sheet for each table, and one for all the lists of notes."""
-    blocks = [block for section in sections for block in section.blocks]
+    blocks = [block for section in sections for block in section.all_blocks]
     notes = [[block.title, item] for block in blocks if isinstance(block, Bullets) for item in block.items]
     tables = [summary, *(block for block in blocks if isinstance(block, Table))]
     tables.append(Table(t("Notes"), [Column(t("Kind")), Column(t("Text"))], notes))

@@ -1,6 +1,7 @@
 """All settings together, and the TOML file that holds them."""
 
 import difflib
+import os
 import reprlib
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -17,6 +18,7 @@ from calib.settings.budget import BudgetSettings
 from calib.settings.capacity import CapacitySettings
 from calib.settings.check import CheckSettings
 from calib.settings.coverage import CoverageSettings
+from calib.settings.devices import DeviceSettings
 from calib.settings.fit import FitSettings
 from calib.settings.indoor import IndoorSettings
 from calib.settings.modem import ModemSettings
@@ -50,7 +52,20 @@ class Settings(Record):
     coverage: CoverageSettings = CoverageSettings()
     capacity: CapacitySettings = CapacitySettings()
     plan: PlanSettings = PlanSettings()
+    devices: DeviceSettings = DeviceSettings()
     report: ReportSettings = ReportSettings()
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise CalibError("\n".join(f"Setting {_explain(fault)}" for fault in error.errors())) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or validation would call it too
+
+    def __repr__(self) -> str:
+        changed = self.model_dump(exclude_defaults=True)
+        return f"Settings({', '.join(f'{key}={value!r}' for key, value in changed.items())})"
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -63,6 +78,17 @@ class Settings(Record):
         settings = cls._checked(values, f"{path}: ")
         return cls.model_validate(_anchored(settings.model_dump(exclude_unset=True), path.parent))
 
+    @classmethod
+    def of(cls, given: "Settings | str | os.PathLike[str] | None") -> "Settings":
+        """Settings as they are, those of a TOML file, or the defaults."""
+        if given is None or isinstance(given, Settings):
+            return given or cls()
+        if not isinstance(given, str | os.PathLike):
+            raise CalibError(
+                f"Give the settings as calib.Settings or as a TOML file's path, not {type(given).__name__}."
+            )
+        return cls.load(Path(given))
+
     def with_files(self, inputs: Inputs, sites: str | Path | None) -> Self:
         """Return a copy that names the given logs and site table, where any are given. There must be a log."""
         paths = tuple(map(Path, [inputs] if isinstance(inputs, str | Path) else inputs)) or self.inputs
@@ -74,6 +100,10 @@ class Settings(Record):
         """Return a copy with some values replaced: `settings.override(radio={"freq_mhz": 900})`."""
         values = self.model_dump(exclude_unset=True)
         for table, changes in tables.items():
+            if not isinstance(changes, Mapping) or not isinstance(values.get(table, {}), Mapping):
+                raise CalibError(
+                    f"{table} must name a table of settings and hold a dict, as in radio={{'freq_mhz': 900}}."
+                )
             values[table] = {**values.get(table, {}), **changes}
         return self._checked(values, "Setting ")
 
@@ -92,6 +122,9 @@ class Settings(Record):
             return cls.model_validate(values)
         except ValidationError as error:
             raise CalibError("\n".join(where + _explain(fault) for fault in error.errors())) from None
+
+
+SettingsSource = Settings | str | os.PathLike[str] | None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

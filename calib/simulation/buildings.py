@@ -61,12 +61,14 @@ def survey(world: World, buildings: Buildings, rng: np.random.Generator) -> pd.D
         range(1, buildings.spots + 1),
     ]
     spots = pd.MultiIndex.from_product(levels, names=["building", "placement", "number"]).to_frame(index=False)
-    luck_db = buildings.building_sigma_db * rng.normal(size=buildings.count)[spots.building]
-    luck_db += buildings.spot_sigma_db * rng.normal(size=len(spots))
+    scatter_db = buildings.building_sigma_db * rng.normal(size=buildings.count)[spots.building]
+    scatter_db += buildings.spot_sigma_db * rng.normal(size=len(spots))
     spots["loss_db"] = 0.0
     for placement in buildings.mean_db:
         rows = spots.placement == placement
-        spots.loc[rows, "loss_db"] = buildings.loss_db(placement, luck_db[rows] / (buildings.sigma_db(placement) or 1))
+        spots.loc[rows, "loss_db"] = buildings.loss_db(
+            placement, scatter_db[rows] / (buildings.sigma_db(placement) or 1)
+        )
     visits = spots.loc[spots.index.repeat(buildings.readings)].reset_index(drop=True)
     at = visits.building.to_numpy()
     level_dbm = outside_dbm[at] - visits.loss_db.to_numpy() + world.propagation.fading_db * rng.normal(size=len(at))

@@ -15,11 +15,11 @@ _FAULTS = Faults(azimuths=1, das_cells=1)
 _FLOOR_DBM = -135.0  # 164 dB below the cells' power
 
 
-def demo_city() -> City:
-    """The city of `calib demo`."""
+def demo_city(*, modem: bool = False) -> City:
+    """The city of `calib demo`. A modem logs one cell where a scanner logs nine, so it is driven farther."""
     return simulate(
         propagation=_DENSE_CITY,
-        drive=Drive(route_km=90, step_m=30),
+        drive=Drive(route_km=150, step_m=30, log="serving") if modem else Drive(route_km=90, step_m=30),
         buildings=Buildings(count=60),
         faults=_FAULTS,
         floor_dbm=_FLOOR_DBM,

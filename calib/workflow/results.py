@@ -15,10 +15,8 @@ from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.core.record import Record
 from calib.parameters.storage import FILE_NAME, MAP_NAME, load_parameters, save_parameters, stale_map
-from calib.planning.results import Calibration, Results
+from calib.planning.results import Calibration
 from calib.settings.campaign import Settings
-
-__all__ = ["Calibration", "Results", "load_results", "save_results", "saved_files", "stale_outputs"]
 
 EVIDENCE_FOLDER = "evidence"
 EVIDENCE_VERSION = 1

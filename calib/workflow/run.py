@@ -1,9 +1,9 @@
 """The main job, from files to a folder of results."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import get_args
 
 from calib.core.files import anonymous, refuse_overwrite, staged_folder
 from calib.core.progress import Progress, silent
@@ -14,22 +14,40 @@ from calib.ingest.batch.discovery import Listing
 from calib.ingest.campaign import Logs, list_campaign, read_listing
 from calib.ingest.frames import TableSource
 from calib.parameters.storage import stale_map
-from calib.settings.campaign import Settings
-from calib.workflow.results import Calibration, Results, save_results
+from calib.planning.results import Calibration, Results
+from calib.settings.campaign import Settings, SettingsSource
+from calib.workflow.inputs import devices_from
+from calib.workflow.results import save_results
 
 
 def fit(
     inputs: Logs = (),
     sites: TableSource | None = None,
     out: str | Path | None = None,
-    settings: Settings | None = None,
+    settings: SettingsSource = None,
     progress: Progress = silent,
     *,
     command: str | None = None,
 ) -> Calibration:
-    """Import and fit. With `out`, write parameters.json and its evidence there.
+    """Import a campaign and fit a parameter set to it.
 
-    Inputs and sites default to those that the settings name. `command` is recorded as the way to reproduce the result.
+    Parameters
+    ----------
+    inputs : path, DataFrame or list of them
+        Logs, folders or archives. Default: those that the settings name.
+    sites : path or DataFrame, optional
+        The site table. Default: the one that the settings name.
+    out : path, optional
+        A folder for parameters.json and its evidence. Without it nothing is written.
+    settings : Settings or path, optional
+    progress : callable, optional
+        Called with a task's name, the steps done and the steps in all.
+    command : str, optional
+        Recorded as the way to make the result again.
+
+    Returns
+    -------
+    Calibration
     """
     listing, settings = list_campaign(inputs, sites, settings)
     calibration = _calibration(listing, settings, progress, command)
@@ -43,28 +61,46 @@ def run(
     inputs: Logs = (),
     sites: TableSource | None = None,
     out: str | Path | None = None,
-    settings: Settings | None = None,
+    settings: SettingsSource = None,
     progress: Progress = silent,
     *,
     command: str | None = None,
+    devices: TableSource | None = None,
 ) -> Results:
-    """Import, fit and check. With `out`, write the parameter set and the report there: both, or neither."""
-    # Imported here so that `fit` need not wait for the plotting libraries.
-    from calib.report.blocks import ChartName
-    from calib.report.document import FIGURES_FOLDER, PAGE_NAME, WORKBOOK_NAME, write_report
-    from calib.workflow.reporting import gather
+    """Import, fit, check against the MCL, and report.
 
+    Parameters
+    ----------
+    inputs, sites, settings, progress, command
+        As for `fit`.
+    out : path, optional
+        A folder for the parameter set and the report: both are written, or neither.
+    devices : path or DataFrame, optional
+        Real devices for the verdict to be about. Default: the file that the settings name, if any.
+
+    Returns
+    -------
+    Results
+    """
+    # Imported here so that `fit` need not wait for the plotting libraries.
+    from calib.report.document import PAGE_NAME, WORKBOOK_NAME
+    from calib.workflow import reporting
+    from calib.workflow.device_files import DEVICE_FILES
+
+    if isinstance(devices, str | os.PathLike):
+        settings, devices = Settings.of(settings).override(devices={"file": devices}), None
     listing, settings = list_campaign(inputs, sites, settings)
+    listed = devices_from(devices, settings)
     if out is not None:  # before the fit, which may take long
-        refuse_overwrite([Path(out, PAGE_NAME), Path(out, WORKBOOK_NAME)], listing.paths)
-    calibration = _calibration(listing, settings, progress, command)
+        names = (PAGE_NAME, WORKBOOK_NAME, *(DEVICE_FILES if listed else ()))
+        refuse_overwrite([Path(out, name) for name in names], listing.paths)
+    done = _calibration(listing, settings, progress, command)
     progress("Reporting", 0, 2)
-    results = gather(calibration.parameters, calibration.evidence, calibration.settings, calibration.command)
+    results = reporting.gather(done.parameters, done.evidence, done.settings, done.command, listed, progress)
     progress("Reporting", 1, 2)
     if out is not None:
-        figures = [f"{FIGURES_FOLDER}/{name}.png" for name in get_args(ChartName)]
-        with _staged_results(results, Path(out), listing, figures) as stage:
-            write_report(results, stage)
+        with _staged_results(results, Path(out), listing, reporting.stale_files(Path(out))) as stage:
+            results = reporting.write_results(results, stage)
     progress("Reporting", 2, 2)
     return results
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.parameters.schema.local import Component
-from calib.prediction.local.covariance import Singles, correlations
+from calib.prediction.local.covariance import correlations
 from calib.prediction.local.kriging import batches, solve
 from calib.prediction.local.points import Points
-from calib.propagation.arrays import Floats, Ints, floats
+from calib.propagation.arrays import Floats, Ints, Singles, floats
 
 _ROUNDS = 10
 _LONGEST_STEP = 2.0  # in log variance

@@ -10,6 +10,8 @@ from calib.propagation.device_height import HEIGHT_SLOPE_DB
 from calib.propagation.model import Environment
 from calib.propagation.models import MODELS
 
+ANTENNA_TERMS = ("horizontal_weight", "vertical_weight", "unknown_azimuth_db", "unknown_tilt_db")
+
 
 class Coefficient(Record):
     """A coefficient before and after calibration."""

@@ -10,6 +10,7 @@ from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.files import InputFile
 from calib.core.findings import Finding
 from calib.core.record import Record
+from calib.core.result import PlottedResult
 from calib.geodata.pattern import Pattern
 from calib.parameters.migration import migrated
 from calib.parameters.schema.audit import Audit
@@ -26,7 +27,7 @@ from calib.version import __version__
 FORMAT_VERSION = 2
 
 
-class ParameterSet(Record):
+class ParameterSet(PlottedResult, Record):
     """A calibration: a portable layer for planning tools, and a local layer for the measured network."""
 
     format_version: Literal[2] = 2
@@ -84,3 +85,8 @@ class ParameterSet(Record):
     def site_table(self) -> pd.DataFrame:
         """The stored cells, in the standard columns."""
         return conform(pd.DataFrame([cell.model_dump() for cell in self.cells]), SITE_COLUMNS)
+
+    def _brief(self) -> str:
+        band = self.outdoor.bands[0]
+        curve = f"{band.loss_1km_db.value:.1f} dB at 1 km, {band.slope_db.value:.1f} dB a decade"
+        return f"{band.model} at {band.freq_mhz:g} MHz, {curve}"

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from calib.core.record import Record
 from calib.planning.capacity.rates import CARRIER_HZ, Rate
 from calib.planning.capacity.traffic import LOWER_LAYER_BYTES, Session
-from calib.propagation.arrays import floats
+from calib.propagation.arrays import Floats, floats
 from calib.settings.capacity import CapacitySettings
 
 HOUR_S = 3600.0
@@ -36,17 +37,24 @@ def session_bits(session: Session, settings: CapacitySettings) -> tuple[float, f
     return 8 * up, 8 * down
 
 
+def battery_years(
+    uplink_bps: ArrayLike, downlink_bps: ArrayLike, report: Session, interval_h: float, settings: CapacitySettings
+) -> Floats:
+    """For a device that sends a report every so many hours."""
+    up_bits, down_bits = session_bits(report, settings)
+    up_s, down_s = up_bits / floats(uplink_bps), down_bits / floats(downlink_bps)
+    report_mwh = (up_s * settings.transmit_mw + (down_s + settings.listen_s) * settings.receive_mw) / HOUR_S
+    return floats(1000 * settings.battery_wh / (report_mwh / interval_h + settings.sleep_mw) / _YEAR_HOURS)
+
+
 def cost(rate: Rate, sessions: dict[str, Session], settings: CapacitySettings) -> Cost:
     """Air time and battery life of a device that sends periodic reports."""
-    up_bits, down_bits = session_bits(sessions["report"], settings)
-    up_s, down_s = up_bits / rate.uplink_bps, down_bits / rate.downlink_bps
-    report_mwh = (up_s * settings.transmit_mw + (down_s + settings.listen_s) * settings.receive_mw) / HOUR_S
     return Cost(
         rate=rate,
-        report_s=up_s,
+        report_s=session_bits(sessions["report"], settings)[0] / rate.uplink_bps,
         exception_s=session_bits(sessions["exception"], settings)[0] / rate.uplink_bps,
         battery_years={
-            hours: 1000 * settings.battery_wh / (report_mwh / float(hours) + settings.sleep_mw) / _YEAR_HOURS
+            hours: float(battery_years(rate.uplink_bps, rate.downlink_bps, sessions["report"], float(hours), settings))
             for hours in settings.intervals
         },
     )

@@ -9,24 +9,21 @@ from scipy.optimize import brentq
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import Placement
 from calib.core.record import Record
-from calib.parameters.schema.root import ParameterSet
+from calib.core.result import PlottedResult
 from calib.planning.capacity.airtime import HOUR_S, Cost, Queue, cost, session_bits
-from calib.planning.capacity.rates import Rate, read_rates
+from calib.planning.capacity.rates import Rate, bits_per_s, rate_losses_db, rate_rows, rates_for
 from calib.planning.capacity.traffic import Session, Traffic, header_bytes, offered_traffic
 from calib.planning.caveats import mix_findings, simulation_findings
 from calib.planning.network import STUDY_SPACING_M
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Simulation
-from calib.prediction import channels
-from calib.propagation.arrays import Ints, floats
-from calib.settings.budget import BudgetSettings
+from calib.propagation.arrays import floats
 from calib.settings.campaign import Settings
 from calib.settings.capacity import CapacitySettings
 
 STUDY_LOADS = (12_857, 25_714, 52_547, 64_285, 77_142)
 CONGESTED_SHARE = 0.01
 _LOAD_FACTORS = (0.25, 1, 4, 8, 16)
-_DOUBLING_DB = 3.0  # the loss that twice the repetitions make up for
 _PERCENTS = np.arange(1, 100)
 _LG_DEVICES = (-6, 12)
 
@@ -63,7 +60,7 @@ class Case(Record):
     """In a sector, before congestion loses 1% of sessions: an upper bound. Null where no device is in coverage."""
 
 
-class Capacity(Record):
+class Capacity(PlottedResult, Record):
     """How many devices a sector can take. An air-time model, not a simulation of the protocol."""
 
     site_spacing_m: float
@@ -78,20 +75,22 @@ class Capacity(Record):
     cases: list[Case]
     notes: list[Finding]
 
+    def _brief(self) -> str:
+        return f"{self.traffic.devices_per_sector:,} devices a sector, {len(self.cases)} cases"
 
-def estimate_capacity(
-    parameters: ParameterSet | None = None, settings: Settings | None = None, sites: pd.DataFrame | None = None
-) -> Capacity:
-    """Work out rates, air time, battery life and failures for the average sector of the real sites, or of a grid."""
-    settings = settings or Settings()
-    wanted = settings.capacity
-    if wanted.preset:
-        plan = settings.merged_plan()
-        settings = settings.override(plan={} if plan.spacing_m or plan.radius_m else {"spacing_m": STUDY_SPACING_M})
-    own = Simulation(Scenario.of(parameters, settings, sites))
-    scenario = own.scenario
+
+def with_study_grid(settings: Settings) -> Settings:
+    """The study's cases are for its own site spacing, unless another is asked for."""
+    plan = settings.merged_plan()
+    is_unset = settings.capacity.preset and not (plan.spacing_m or plan.radius_m)
+    return settings.override(plan={"spacing_m": STUDY_SPACING_M}) if is_unset else settings
+
+
+def capacity_of(scenario: Scenario) -> Capacity:
+    """Work out rates, air time, battery life and failures for the average sector."""
+    own, settings, wanted = Simulation(scenario), scenario.settings, scenario.settings.capacity
     traffic = offered_traffic(wanted, scenario.spacing_m)
-    rates = read_rates(wanted.rates, study="tr45820" in (wanted.preset, settings.budget.preset))
+    rates = rates_for(settings)
     own_loads = tuple(max(round(factor * traffic.devices_per_sector), 1) for factor in _LOAD_FACTORS)
     loads = sorted(set(wanted.loads or (STUDY_LOADS if wanted.preset else own_loads)))
     simulations = _study_cases(settings) if wanted.preset else {"default": own.default}
@@ -126,18 +125,13 @@ def _study_cases(settings: Settings) -> dict[str, Simulation]:
 
 
 def _devices(simulation: Simulation, placement: Placement, share: float) -> pd.DataFrame:
-    """With the coupling loss at which the study's link would have each link's SINR, by which rates are looked up."""
-    scenario, links, study = simulation.scenario, simulation.links(placement), BudgetSettings()
-    downlink, reference = channels.downlink(scenario.settings.budget), channels.downlink(study)
-    weaker_db = reference.mcl_db + reference.sinr_db - links.downlink_mcl_db - downlink.sinr_db
+    settings, links = simulation.scenario.settings, simulation.links(placement)
     columns = {
-        "served": links.excess_db(scenario.settings.check.mcl_db) <= 0,
+        "served": links.excess_db(settings.check.mcl_db) <= 0,
         "coupling_loss_db": links.coupling_loss_db,
-        "bpl_db": scenario.bpl(placement).values_db[simulation.devices(placement).bpl_rank],
-        "uplink_db": links.coupling_loss_db + channels.uplink(study).mcl_db - links.uplink_mcl_db,
-        "downlink_db": links.coupling_loss_db + weaker_db,
+        "bpl_db": simulation.devices(placement).bpl_db,
     }
-    return pd.DataFrame({"weight": share * links.weight, **columns})
+    return pd.DataFrame({"weight": share * links.weight, **columns, **rate_losses_db(links, settings)})
 
 
 def _case(name: str, simulation: Simulation, mix: Mix, traffic: Traffic, rates: list[Rate], loads: list[int]) -> Case:
@@ -178,14 +172,10 @@ def _case(name: str, simulation: Simulation, mix: Mix, traffic: Traffic, rates: 
         bpl_db=_percentiles(devices.bpl_db, devices.weight),
         coupling_loss_db=_percentiles(devices.coupling_loss_db, devices.weight),
         outage_share=outage_share,
-        rate_shares=np.bincount(_rows(served.uplink_db, table), served.weight, len(table)).tolist(),
+        rate_shares=np.bincount(rate_rows(served.uplink_db, table), served.weight, len(table)).tolist(),
         loads=[load(count) for count in loads],
         most_devices=int(10 ** brentq(excess, *_LG_DEVICES)) if can_congest else None,
     )
-
-
-def _rows(loss_db: pd.Series, table: pd.DataFrame) -> Ints:
-    return np.asarray(np.searchsorted(table.coupling_loss_db[:-1], loss_db))
 
 
 def _queue(
@@ -193,12 +183,10 @@ def _queue(
 ) -> Queue:
     per_hour = [session.per_hour for session in sessions]
     bits = np.average([session_bits(session, settings)[link == "downlink"] for session in sessions], weights=per_hour)
-    loss_db, hz = served[f"{link}_db"], floats(table[f"{link}_hz"])
-    # An in-band downlink works 8 dB below the table's last row, by further repetitions.
-    repetitions = 2 ** (np.maximum(loss_db - table.coupling_loss_db.max(), 0) // _DOUBLING_DB)
-    hz_s = bits * floats(hz / table[f"{link}_bps"])
+    hz = floats(table[f"{link}_hz"])
+    hz_s = bits * hz[rate_rows(served[f"{link}_db"], table)] / bits_per_s(served[f"{link}_db"], table, link)
     mean_hz_s = (
-        np.average(hz_s[_rows(loss_db, table)] * repetitions, weights=served.weight) if len(served) else hz_s[-1]
+        np.average(hz_s, weights=served.weight) if len(served) else bits * hz[-1] / table[f"{link}_bps"].iloc[-1]
     )
     return Queue.of(float(mean_hz_s), float(hz.min()), sum(per_hour) / HOUR_S * served.weight.sum(), settings)
 
@@ -209,7 +197,10 @@ def _percentiles(values: pd.Series, weights: pd.Series) -> dict[int, float]:
 
 
 def _notes(scenario: Scenario) -> list[Finding]:
-    wanted = scenario.settings.capacity
+    return [finding("capacity_air_time", spacing_m=scenario.spacing_m), *battery_findings(scenario.settings.capacity)]
+
+
+def battery_findings(wanted: CapacitySettings) -> list[Finding]:
+    """What a battery life rests on."""
     battery = wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"})
-    rates = [] if wanted.rates else [finding("capacity_rates")]
-    return [finding("capacity_air_time", spacing_m=scenario.spacing_m), *rates, finding("capacity_battery", **battery)]
+    return [*([] if wanted.rates else [finding("capacity_rates")]), finding("capacity_battery", **battery)]

@@ -10,13 +10,22 @@ import csv
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from charset_normalizer import from_bytes
+from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError
 
 from calib.core.errors import CalibError
 from calib.core.record import Record
+from calib.planning.simulation import Links
+from calib.prediction import channels
+from calib.propagation.arrays import Floats, Ints, floats
+from calib.settings.budget import BudgetSettings
+from calib.settings.campaign import Settings
 
 CARRIER_HZ = 180_000.0
+_DOUBLING_DB = 3.0  # the loss that twice the repetitions make up for
 
 
 class Rate(Record):
@@ -32,6 +41,32 @@ class Rate(Record):
 
 
 _REMEDY = f"Give a CSV with a row for each coupling loss and the columns {', '.join(Rate.model_fields)}."
+
+
+def rates_for(settings: Settings) -> list[Rate]:
+    """The table that the settings name or imply."""
+    return read_rates(settings.capacity.rates, study="tr45820" in (settings.capacity.preset, settings.budget.preset))
+
+
+def rate_losses_db(links: Links, settings: Settings) -> dict[str, Floats]:
+    """`uplink_db` and `downlink_db`: the coupling loss at which the study's link would have each link's SINR."""
+    study, loss_db = BudgetSettings(), floats(links.coupling_loss_db)
+    own, reference = channels.downlink(settings.budget), channels.downlink(study)
+    return {
+        "uplink_db": loss_db + channels.uplink(study).mcl_db - links.uplink_mcl_db,
+        "downlink_db": loss_db + reference.mcl_db + reference.sinr_db - links.downlink_mcl_db - own.sinr_db,
+    }
+
+
+def rate_rows(loss_db: ArrayLike, table: pd.DataFrame) -> Ints:
+    """The row of a table of `Rate` that holds for each loss."""
+    return np.searchsorted(floats(table.coupling_loss_db[:-1]), floats(loss_db))
+
+
+def bits_per_s(loss_db: ArrayLike, table: pd.DataFrame, link: str) -> Floats:
+    """A link's rate. An in-band downlink works 8 dB beyond the table's last row, by further repetitions."""
+    repetitions = 2 ** (np.maximum(floats(loss_db) - table.coupling_loss_db.max(), 0) // _DOUBLING_DB)
+    return floats(floats(table[f"{link}_bps"])[rate_rows(loss_db, table)] / repetitions)
 
 
 def read_rates(path: Path | None = None, *, study: bool = False) -> list[Rate]:

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from calib.parameters.schema.local import Component
 from calib.prediction.local.points import Points
-from calib.propagation.arrays import Floats, Ints
-
-Singles = NDArray[np.float32]
+from calib.propagation.arrays import Floats, Ints, Singles
 
 _OWNERS = ("band", "site", "cell", "place")
 _STEPS_PER_ROOT_M, _STEPS = 32, 4096  # steps of the square root of distance, out to 16 km: 0.3 m wide at 25 m

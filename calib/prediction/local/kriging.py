@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from calib.parameters.schema.local import Local
-from calib.prediction.local.covariance import Covariance, Singles
+from calib.prediction.local.covariance import Covariance
 from calib.prediction.local.points import Points
-from calib.propagation.arrays import Floats, Ints, floats
+from calib.propagation.arrays import Floats, Ints, Singles, floats
 
 _BATCH = 16  # neighbourhoods whose matrices fit in the processor's cache together
 _ABSENT_DB2 = 1e9

@@ -8,6 +8,7 @@
   const pen = canvas.getContext("2d");
   const { places, sites, buildings } = data;
   const INK = "#1c2733", SUSPECT = "#e69f00", REACH_PX = 12, STEP = 1.5;
+  const RADIAN = Math.PI / 180, TILE_PX = 256, MOST_LEVEL = 19, tiles = new Map();
   const view = { east: 0, north: 0, scale: 1, home: 1 };
   let shown = [], picked = null, drag = null, waiting = false;
 
@@ -29,6 +30,37 @@
       pen.lineTo(x2, y2);
     }
     pen.stroke();
+  }
+
+  // Tiles are numbered as in OpenStreetMap: 2^level of them across the Web Mercator square.
+  function tileCorner(level, column, row) {
+    const [lat0, lon0] = data.origin, size = 2 ** level;
+    const lat = Math.atan(Math.sinh(Math.PI * (1 - (2 * row) / size))), turn = ((column / size) * 360 - 180 - lon0) * RADIAN;
+    const east = turn * data.radii_m[0] * Math.cos(lat);
+    const north = (lat - lat0 * RADIAN) * data.radii_m[1] + (east * turn * Math.sin(lat)) / 2;
+    return [toX(east), toY(north)];
+  }
+
+  function drawTiles() {
+    const lat = data.origin[0] * RADIAN + view.north / data.radii_m[1], ring = data.radii_m[0] * Math.cos(lat);
+    const level = Math.max(2, Math.min(MOST_LEVEL, Math.round(Math.log2((2 * Math.PI * ring * view.scale) / TILE_PX))));
+    const size = 2 ** level, side = (2 * Math.PI * ring * view.scale) / size;
+    const x = ((data.origin[1] + view.east / ring / RADIAN + 180) / 360) * size;
+    const y = ((1 - Math.asinh(Math.tan(lat)) / Math.PI) / 2) * size;
+    const [across, down] = [canvas.clientWidth, canvas.clientHeight].map((pixels) => Math.min(8, pixels / 2 / side + 0.1));
+    for (let row = Math.max(0, Math.floor(y - down)); row < Math.min(size, y + down); row++) {
+      for (let column = Math.floor(x - across); column < x + across; column++) {
+        const address = data.tiles.url.replace("{z}", level).replace("{x}", (column + size) % size).replace("{y}", row);
+        if (!tiles.has(address)) tiles.set(address, Object.assign(new Image(), { onload: redraw, src: address }));
+        if (!tiles.get(address).naturalWidth) continue;
+        const [[x0, y0], [x1, y1], [x2, y2]] = [[0, 0], [1, 0], [0, 1]].map(([a, b]) => tileCorner(level, column + a, row + b));
+        pen.save();
+        pen.globalAlpha = 0.6;
+        pen.transform(x1 - x0, y1 - y0, x2 - x0, y2 - y0, x0, y0);
+        pen.drawImage(tiles.get(address), 0, 0, 1, 1);
+        pen.restore();
+      }
+    }
   }
 
   function drawPlaces() {
@@ -81,6 +113,7 @@
     canvas.width = canvas.clientWidth * ratio;
     canvas.height = canvas.clientHeight * ratio;
     pen.scale(ratio, ratio);
+    if (part("streets")?.checked) drawTiles();
     drawPlaces();
     for (const { east_m, north_m } of buildings) {
       drawMarker(toX(east_m), toY(north_m), [[0, -5], [5, 0], [0, 5], [-5, 0]], "#fff", INK);
@@ -175,6 +208,10 @@
   part("home").addEventListener("click", goHome);
   part("layer").addEventListener("change", choose);
   part("cell").addEventListener("change", choose);
+  part("streets")?.addEventListener("change", () => {
+    part("credit").hidden = !part("streets").checked;
+    redraw();
+  });
   window.addEventListener("resize", redraw);
 
   for (const { label } of data.layers) part("layer").add(new Option(label));

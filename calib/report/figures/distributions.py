@@ -24,7 +24,7 @@ def draw_coupling_loss(verdict: Verdict, figure: Figure, t: Language) -> None:
     whole, tail = figure.subplots(1, 2, width_ratios=(3, 2))
     curves, limits_db = verdict.curves, list(MCL_CLASSES_DB.values())
     for axes in (whole, tail):
-        _draw_shares(axes, verdict, t)
+        draw_shares(verdict, axes, t)
     shown = np.flatnonzero(np.maximum(curves.calibrated, curves.default) > 0.002)
     start_db = curves.coupling_loss_db[shown[0]] if len(shown) else limits_db[0]
     end_db = np.interp(0.98, curves.calibrated, curves.coupling_loss_db)
@@ -37,7 +37,8 @@ def draw_coupling_loss(verdict: Verdict, figure: Figure, t: Language) -> None:
     shared_legend(figure)
 
 
-def _draw_shares(axes: Axes, verdict: Verdict, t: Language) -> None:
+def draw_shares(verdict: Verdict, axes: Axes, t: Language) -> None:
+    """The share of devices within each coupling loss."""
     curves = verdict.curves
     loss_db = curves.coupling_loss_db
     axes.plot(loss_db, curves.calibrated, color=style.CALIBRATED, linewidth=2.2, label=t("This campaign"))
@@ -57,7 +58,7 @@ def _draw_shares(axes: Axes, verdict: Verdict, t: Language) -> None:
 
 
 def draw_penetration(indoor: Indoor, curves: Curves, figure: Figure, t: Language) -> None:
-    """Each placement's fitted law and observed quantiles, beside the published models."""
+    """Each placement's fitted distribution and observed quantiles, beside the published models."""
     axes, loss_db = figure.subplots(), np.array(curves.penetration_db)
     for fit in indoor.penetration:
         if fit.building_type is not None:

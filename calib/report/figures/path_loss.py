@@ -27,20 +27,34 @@ from calib.report.wording import band_name
 
 MOST_BANDS = 6
 _LONGEST_TITLE = 28
+_TEXTBOOK_RANGE_M = (100.0, 10_000.0)
 _BAND_SIGMAS = NormalDist().inv_cdf(0.95)
 
 
 def draw_path_loss(parameters: ParameterSet, places: pd.DataFrame, figure: Figure, t: Language) -> None:
     """A panel for each of the best-measured bands."""
-    bands, defaults = parameters.outdoor.bands[:MOST_BANDS], uncalibrated(parameters).outdoor.bands
-    for number, axes in enumerate(panels(figure, len(bands))):
-        own = places[places.band == number]
-        _draw_places(axes, thinned(own), t)
-        _draw_curves(axes, bands[number], defaults[number], own.distance_m, t)
-        axes.set_title(short_label(band_name(bands[number]), _LONGEST_TITLE))
-        distance_axis(axes, t)
+    for number, axes in enumerate(panels(figure, min(len(parameters.outdoor.bands), MOST_BANDS))):
+        draw_band(axes, parameters, number, places, t)
+        axes.set_ylabel("")
     label_left_panels(figure, t("Path loss (dB)"))
     shared_legend(figure)
+
+
+def draw_band(axes: Axes, parameters: ParameterSet, number: int, places: pd.DataFrame, t: Language) -> None:
+    """One band's curves, and its places if there are any."""
+    band, selection = parameters.outdoor.bands[number], parameters.selection
+    near_m, far_m = band.data.distance_m if band.data else _TEXTBOOK_RANGE_M
+    if len(places):
+        _draw_places(axes, thinned(own := places[places.band == number]), t)
+        near_m, far_m = own.distance_m.min(), own.distance_m.max()
+    distance_m = np.geomspace(near_m / 1.1, far_m * 1.5, 300)
+    _draw_curves(axes, band, uncalibrated(parameters).outdoor.bands[number], distance_m, t)
+    if selection and selection.plain and band.data:
+        within_m = np.geomspace(*band.data.distance_m)
+        plain_db = _curve_db(selection.plain.bands[number], within_m)
+        axes.plot(within_m, plain_db, "-.", color=style.GREEN, linewidth=1.8, label=t("Plain regression"))
+    axes.set(title=short_label(band_name(band), _LONGEST_TITLE), ylabel=t("Path loss (dB)"))
+    distance_axis(axes, t)
 
 
 def _draw_places(axes: Axes, places: pd.DataFrame, t: Language) -> None:
@@ -55,8 +69,7 @@ def _draw_places(axes: Axes, places: pd.DataFrame, t: Language) -> None:
             axes.plot(rows.distance_m, rows.curve_loss_db, marker, color=colour, label=label, **dot_style(len(places)))
 
 
-def _draw_curves(axes: Axes, band: BandModel, default: BandModel, measured_m: pd.Series, t: Language) -> None:
-    distance_m = np.geomspace(measured_m.min() / 1.1, measured_m.max() * 1.5, 300)
+def _draw_curves(axes: Axes, band: BandModel, default: BandModel, distance_m: Floats, t: Language) -> None:
     loss_db = _curve_db(band, distance_m)
     spread_db = _BAND_SIGMAS * np.hypot(band.sigma_db.value, curves.standard_error_db(band, distance_m))
     beyond = curves.is_extrapolated(band, curves.typical_link(band, distance_m))

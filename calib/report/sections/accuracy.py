@@ -24,19 +24,20 @@ def accuracy_section(results: Results, t: Language) -> Section:
         caption = t("Mean errors in bins. Above zero the model is optimistic; a good model lies flat along zero.")
         height_in = panels_height_in(len(residual_views(places)))
         blocks.append(Chart("residuals", t("Residuals"), partial(draw_residuals, places), caption, height_in))
+    details: list[Block] = []
     if len(validation.cells) > 1:
         accepted = sum(scores.portable.accepted for scores in validation.cells.values())
         caption = t(
             "Each mark is a cell with enough places to score. The calibrated model meets the limits in {accepted:,} "
-            "of {cells:,}.",
+            "of {cells:,}, allowing for each cell's standard error.",
             accepted=accepted,
             cells=len(validation.cells),
         )
-        blocks += [
+        details += [
             Chart("cells", t("Errors by cell"), partial(draw_cells, validation), caption, 3),
             _cells(validation, t),
         ]
-    return Section("accuracy", title, blocks)
+    return Section("accuracy", title, blocks, details=details)
 
 
 def _introduction(validation: Validation, t: Language) -> Text:
@@ -49,7 +50,7 @@ def _introduction(validation: Validation, t: Language) -> Text:
         "The local layer adds corrections by cell and a shadowing map; calib uses it, but a planning tool cannot."
     )
     lost = t("A lost place counts by its expected level, given that it lay beyond the receiver's limit.")
-    outliers = t("Outlying places left out of the fit and the scores: {count:,}.", count=validation.outlier_places)
+    outliers = t("Outlying places that were left out of the curve: {count:,}.", count=validation.outlier_places)
     return Text(
         t.sentences(
             sign,

@@ -81,7 +81,9 @@ def audit_section(results: Results, t: Language) -> Section:
         suspects=len(audit.suspect_cells),
     )
     shift = t.note(audit.datum_shift.evidence) if audit.datum_shift else None
-    return Section("audit", title, [Text(t.sentences(scope, shift)), _findings(audit, t), _azimuths(audit, t)])
+    return Section(
+        "audit", title, [Text(t.sentences(scope, shift)), _findings(audit, t)], details=[_azimuths(audit, t)]
+    )
 
 
 def _findings(audit: Audit, t: Language) -> Table:

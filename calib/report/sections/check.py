@@ -7,7 +7,10 @@ from calib.planning.results import Results
 from calib.planning.verdict import Assessment, Shares, Verdict
 from calib.report.blocks import Block, Bullets, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.distributions import draw_coupling_loss
-from calib.report.headline import checked_network
+from calib.report.figures.maps import draw_device_map
+from calib.report.headline import checked_network, device_counts
+
+_WORST_BUILDINGS = 15
 
 
 def check_section(results: Results, t: Language) -> Section:
@@ -33,6 +36,26 @@ def check_section(results: Results, t: Language) -> Section:
         _classes(verdict, t),
     ]
     return Section("check", t("MCL check"), blocks)
+
+
+def devices_section(results: Results, t: Language) -> Section:
+    """The listed devices on a map, and their worst buildings."""
+    check, title = results.devices, t("Listed devices")
+    if check is None:
+        return Section("devices", title, missing=t("Needs a list of devices, given with --devices."))
+    files = t("devices.csv gives each one's best cell, chance of service, coverage class and battery life.")
+    chart = Chart("devices", t("Chance of service"), partial(draw_device_map, check), height_in=5)
+    columns = [
+        Column(t("Building")),
+        *(Column(label, ".5f") for label in (t("Latitude"), t("Longitude"))),
+        Column(t("Devices"), ","),
+        Column(t("Expected with no service"), ".1f"),
+        Column(t("Lowest chance of service"), ".1%"),
+    ]
+    worst = check.buildings.head(_WORST_BUILDINGS)
+    rows = worst.astype(object).where(worst.notna(), None).to_numpy().tolist()
+    table = Table(t("Worst buildings"), columns, rows, t("device-buildings.csv lists every building."))
+    return Section("devices", title, [Text(t.sentences(device_counts(check.table.p_served, t), files)), chart, table])
 
 
 def _assessments(verdict: Verdict, t: Language) -> list[tuple[str, Assessment]]:

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from calib.core.language import Language
-from calib.parameters.schema.indoor import Indoor, Noise, Penetration, Regression
+from calib.parameters.schema.indoor import TYPE_PREFIX, Indoor, Noise, Penetration, Regression
 from calib.planning.results import Results
 from calib.propagation.penetration import REFERENCES
 from calib.report.blocks import Block, Chart, Column, Section, Table, Text, Value
@@ -15,7 +15,6 @@ from calib.report.figures.spots import draw_spots
 
 _BUILDINGS_ON_PAGE = 8
 _CELLS_ON_PAGE = 5
-_TYPE_PREFIX = "type:"
 _SPOT_COLUMNS = {
     **dict.fromkeys(("building_id", "building_type", "placement", "spot")),
     "floor": "g",
@@ -36,17 +35,16 @@ def indoor_section(results: Results, t: Language) -> Section:
     blocks: list[Block] = [_counts(indoor, t)]
     if indoor.penetration:
         caption = t(
-            "Coloured lines are the fitted laws, thin where they pass what the receiver could measure. Circles are the "
-            "measured quantiles, lost spots counted. Grey and black lines are published models."
+            "Coloured lines are the fitted distributions, thin where they pass what the receiver could measure. "
+            "Circles are the measured quantiles, lost spots counted. Grey and black lines are published models."
         )
         draw = partial(draw_penetration, indoor, results.verdict.curves)
         blocks += [Chart("penetration", t("Building penetration loss"), draw, caption, 4)]
-        blocks += [_quantiles(indoor, t), _laws(indoor, t)]
-    if indoor.regression:
-        blocks.append(_effects(indoor.regression, t))
+        blocks.append(_quantiles(indoor, t))
+    details = [_distributions(indoor, t), *([_effects(indoor.regression, t)] if indoor.regression else [])]
     if indoor.npi:
         blocks.append(_noise(indoor.npi, t))
-    return Section("indoor", title, [*blocks, *_spots(results, t)])
+    return Section("indoor", title, [*blocks, *_spots(results, t)], details=details)
 
 
 def _counts(indoor: Indoor, t: Language) -> Text:
@@ -77,16 +75,16 @@ def _quantiles(indoor: Indoor, t: Language) -> Table:
         Column(t.term("building_type")),
         *(Column(label, ",") for label in (t("Buildings"), t("Spots"), t("Lost"))),
         *(Column(f"{name} (dB)", ".1f") for name in ("P50", "P90", "P95")),
-        Column(t("Beyond the receiver")),
+        Column(t("Extrapolated")),
     ]
     caption = t(
-        "Penetration loss is the loss at a spot less that in the street outside; P90 is the loss that 90% of spots "
-        "stay within. A quantile beyond the receiver comes from the shape of the law, not from readings."
+        "Building penetration loss (BPL) is the loss at a spot less that in the street outside. 90% of spots stay "
+        "within P90. Where spots with so much loss had no service, the figure is extrapolated from those that had."
     )
     return Table(t("Penetration loss"), columns, rows, caption)
 
 
-def _laws(indoor: Indoor, t: Language) -> Table:
+def _distributions(indoor: Indoor, t: Language) -> Table:
     rows = [
         [
             *_group_cells(fit, t),
@@ -101,7 +99,7 @@ def _laws(indoor: Indoor, t: Language) -> Table:
         for fit in indoor.penetration
     ]
     columns = [
-        *(Column(label) for label in (t("Placement"), t.term("building_type"), t("Law"))),
+        *(Column(label) for label in (t("Placement"), t.term("building_type"), t("Distribution"))),
         Column(t("Mean (dB)"), ".1f"),
         Column(t("Standard deviation (dB)"), ".1f"),
         Column(t("KS distance"), ".2f"),
@@ -113,14 +111,14 @@ def _laws(indoor: Indoor, t: Language) -> Table:
         "The KS distance is the largest gap between the measured and the fitted share. A positive gap to a published "
         "model means that it gives too little loss."
     )
-    return Table(t("Fitted laws"), columns, rows, caption)
+    return Table(t("Fitted distributions"), columns, rows, caption)
 
 
 def _effects(regression: Regression, t: Language) -> Table:
     def label(name: str) -> str:
-        if not name.startswith(_TYPE_PREFIX):
+        if not name.startswith(TYPE_PREFIX):
             return t.term(name)
-        return t("{kind}, against {baseline}", kind=name.removeprefix(_TYPE_PREFIX), baseline=regression.baseline_type)
+        return t("{kind}, against {baseline}", kind=name.removeprefix(TYPE_PREFIX), baseline=regression.baseline_type)
 
     rows: list[list[Value]] = [[label(name), effect] for name, effect in regression.effects_db.items()]
     caption = t(

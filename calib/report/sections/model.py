@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.core.language import Language
-from calib.parameters.schema.outdoor import Coefficient, Outdoor
+from calib.parameters.schema.outdoor import ANTENNA_TERMS, Coefficient, Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
@@ -16,7 +16,7 @@ from calib.report.figures.path_loss import MOST_BANDS, draw_path_loss
 from calib.report.headline import has_outdoor_fit, lost_effect
 from calib.report.wording import band_name, length, model_title
 
-_SHARED_TERMS = ("horizontal_weight", "vertical_weight", "unknown_azimuth_db", "unknown_tilt_db", "diffraction_weight")
+_SHARED_TERMS = (*ANTENNA_TERMS, "diffraction_weight", "device_height_db")
 
 
 def model_section(results: Results, t: Language) -> Section:
@@ -25,14 +25,48 @@ def model_section(results: Results, t: Language) -> Section:
     validation = parameters.validation
     if not has_outdoor_fit(parameters):
         return Section("model", title, missing=t("Needs a drive or walk test outdoors."))
+    outdoor = parameters.outdoor
     blocks: list[Block] = [*_reservations(parameters, t), *_chart(results, t), _curves(parameters, t)]
-    if validation and validation.lost_effect:
-        blocks.append(Text(lost_effect(validation.lost_effect, t)))
-    blocks += [_coefficients(parameters.outdoor, t), *_formulas(parameters.outdoor, t)]
-    blocks += [_corrections(parameters.outdoor, t), _data_range(parameters.outdoor, t)]
+    blocks += [*_selection(parameters, t), _coefficients(outdoor, t), *_formulas(outdoor, t)]
+    details: list[Block] = [_corrections(outdoor, t), _buildings(parameters, t), _data_range(outdoor, t)]
     if validation:
-        blocks += [*_outside_validity(validation, t), _candidates(validation, t)]
-    return Section("model", title, blocks)
+        details += [Text(lost_effect(validation.lost_effect, t))] if validation.lost_effect else []
+        details += [*_outside_validity(validation, t), _candidates(validation, t)]
+    return Section("model", title, blocks, details=details)
+
+
+def _selection(parameters: ParameterSet, t: Language) -> Iterator[Text]:
+    if parameters.selection and parameters.selection.plain and parameters.selection.kind != "unselected":
+        yield Text(
+            t(
+                "A receiver logs a far cell only where it happens to be strong, so a plain regression through the "
+                "readings gives too little loss; the calibrated model allows for the weaker links that were not logged."
+            )
+        )
+
+
+def _buildings(parameters: ParameterSet, t: Language) -> Table:
+    model, trees = parameters.outdoor.buildings, parameters.local and parameters.local.trees
+    rows: list[list[Value]] = [
+        [name, term.typical, *_coefficient_cells(term.loss_db, t)[1:4]]
+        for name, term in (model.terms if model else {}).items()
+    ]
+    caption = t.sentences(
+        t("Each term adds so many dB for each unit by which its feature exceeds the typical value."),
+        t("Together they explain {sigma:.1f} dB of the shadowing.", sigma=model.sigma_db) if model else None,
+        t(
+            "Boosted trees in the local layer gain another {gain:.1f} dB of RMSE in unseen districts.",
+            gain=trees.gain_db,
+        )
+        if trees
+        else None,
+    )
+    return Table(
+        t("Terms for buildings"),
+        [Column(t("Feature")), Column(t("Typical"), ".2f"), *_coefficient_columns(t)[1:4]],
+        rows,
+        caption,
+    )
 
 
 def _reservations(parameters: ParameterSet, t: Language) -> Iterator[Text]:
@@ -75,11 +109,22 @@ def _chart(results: Results, t: Language) -> Iterator[Chart]:
 
 def _curves(parameters: ParameterSet, t: Language) -> Table:
     rows: list[list[Value]] = []
-    for band, default in zip(parameters.outdoor.bands, uncalibrated(parameters).outdoor.bands, strict=True):
+    for number, default in enumerate(uncalibrated(parameters).outdoor.bands):
+        band = parameters.outdoor.bands[number]
         before = (default.loss_1km_db.value, default.slope_db.value, default.sigma_db.value)
         after = (band.loss_1km_db, band.slope_db, band.sigma_db)
         rows.append([band_name(band), t("Default: {model}", model=model_title(default)), *before])
-        rows.append([band_name(band), t("Calibrated: {model}", model=model_title(band)), *after])
+        if parameters.selection and parameters.selection.plain:
+            plain = parameters.selection.plain.bands[number]
+            rows.append([band_name(band), t("Plain regression"), plain.loss_1km_db, plain.slope_db, plain.sigma_db])
+        name = t("Calibrated: {model}", model=model_title(band))
+        rows.append(
+            [
+                band_name(band),
+                name if band.slope_source == "data" else t("{name}, with the textbook's slope", name=name),
+                *after,
+            ]
+        )
     columns = [
         Column(t("Band")),
         Column(t("Model")),
@@ -187,10 +232,10 @@ def _candidates(validation: Validation, t: Language) -> Table:
         ]
         for line in validation.candidates
     ]
-    numbers = (t("Held-out RMSE (dB)"), t("Behind the best (dB)"), t("Noise of that gap (dB)"))
+    numbers = (t("Held-out RMSE (dB)"), t("Behind the best (dB)"), t("Standard error of the gap (dB)"))
     columns = [Column(t("Model")), Column(t("Free coefficients"), "d"), *(Column(label, ".2f") for label in numbers)]
     caption = t(
-        "Each model was fitted, then tested on sites or regions that it had not seen. The simplest one within noise "
-        "of the best is chosen. These scores serve to compare the models; the accuracy section has the final ones."
+        "Each model was fitted, then tested on sites or regions that it had not seen. The simplest one within a "
+        "standard error of the best is chosen for the plain regression. The accuracy section has the final scores."
     )
     return Table(t("Model comparison"), [*columns, Column(t("Choice"))], rows if len(rows) > 1 else [], caption)

@@ -21,13 +21,8 @@ def budget_section(results: Results, t: Language) -> Section:
     """From transmit power to the number of sites."""
     budget = results.budget
     plans = {t("Default"): budget.default} | ({t("This campaign"): budget.calibrated} if budget.calibrated else {})
-    blocks = (
-        _channels(plans, t),
-        _reach(budget, plans, t),
-        _radii(budget, plans, t),
-        _own_notes(budget.notes, results, t),
-    )
-    return Section("budget", t("Link budget"), blocks)
+    blocks = (_radii(budget, plans, t), _own_notes(budget.notes, results, t))
+    return Section("budget", t("Link budget"), blocks, details=(_channels(plans, t), _reach(budget, plans, t)))
 
 
 def _channels(plans: dict[str, Plan], t: Language) -> Table:

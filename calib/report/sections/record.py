@@ -23,7 +23,7 @@ def ledger_section(results: Results, t: Language) -> Section:
     ledger, title = results.evidence.ledger, t("Ledger of the data")
     if not ledger.files:
         return Section("ledger", title, missing=t("Needs the folder evidence, which `calib fit` writes from files."))
-    return Section("ledger", title, [Text(ledger_totals(ledger, t)), _reasons(ledger, t), _files(ledger, t)])
+    return Section("ledger", title, [Text(ledger_totals(ledger, t)), _reasons(ledger, t)], details=[_files(ledger, t)])
 
 
 def _reasons(ledger: Ledger, t: Language) -> Table:
@@ -90,8 +90,8 @@ def inputs_section(results: Results, t: Language) -> Section:
         blocks += [Text(again), Code(results.command)]
     if changed := "\n".join(_changed_settings(results.settings)):
         blocks += [Text(t("Settings that differ from the defaults:")), Code(changed)]
-    blocks.append(Table(t("Inputs"), columns, rows, page_rows=_FILES_ON_PAGE))
-    return Section("inputs", t("Inputs and reproduction"), blocks)
+    inputs = Table(t("Inputs"), columns, rows, page_rows=_FILES_ON_PAGE)
+    return Section("inputs", t("Inputs and reproduction"), blocks, details=[inputs])
 
 
 def _changed_settings(settings: Settings) -> Iterator[str]:

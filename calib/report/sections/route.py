@@ -10,10 +10,12 @@ from matplotlib.colors import to_hex
 from calib.core.language import Language
 from calib.core.text import printable
 from calib.planning.results import Results
+from calib.propagation.geometry import curvature_radii_m
 from calib.report import style
 from calib.report.blocks import Chart, Section
 from calib.report.figures.maps import ERROR_RANGE_DB, draw_survey, map_height_in
 from calib.report.survey import Survey, survey_of
+from calib.settings.campaign import Settings
 
 _ERRORS = ("portable_error_db", "default_error_db", "local_error_db")
 _VALUES = ("distance_m", "rsrp_dbm", "coupling_loss_db", *_ERRORS)
@@ -38,13 +40,13 @@ def route_section(results: Results, t: Language) -> Section:
         partial(draw_survey, survey),
         t.sentences(caption, sample if len(survey.places) < survey.places_in_all else None),
         map_height_in(east - west, north - south),
-        live=_live_map(survey, results.settings.fit.square_m, t),
+        live=_live_map(survey, results.settings, t),
     )
     return Section("map", title, [chart])
 
 
-def _live_map(survey: Survey, square_m: float, t: Language) -> dict[str, object]:
-    places = survey.places
+def _live_map(survey: Survey, settings: Settings, t: Language) -> dict[str, object]:
+    places, report = survey.places, settings.report
     cell, names = pd.factorize(places.cell_id.fillna("?"), sort=True)
     columns = {name: _rounded(places[name], digits) for name, digits in _DIGITS.items()}
     return {
@@ -55,7 +57,11 @@ def _live_map(survey: Survey, square_m: float, t: Language) -> dict[str, object]
         "layers": _layers(places, t),
         "fields": [(name, t.term(name)) for name in _VALUES],
         "extent_m": survey.extent_m,
-        "square_m": square_m,
+        "square_m": settings.fit.square_m,
+        "origin": survey.origin,
+        "radii_m": curvature_radii_m(survey.origin[0]),
+        "tiles": report.tile_url
+        and {"url": report.tile_url, "server": report.tile_origin, "credit": printable(report.credit)},
         "words": {"cell": t("Cell"), "lost": t("Lost: the level and loss below are the receiver's limit")},
     }
 
