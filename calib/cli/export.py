@@ -38,13 +38,13 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
     """
     from calib.export.tables import WORKBOOK, export_of, write_export
     from calib.planning.scenario import Scenario
-    from calib.workflow.results import load_results, saved_files
+    from calib.workflow.results import load_results
 
     calibration = load_results(params) if params else None
     result = export_of(calibration.parameters if calibration else Scenario.of(None, settings).parameters)
     home = params or Path("reports")
     out = out or (home.parent if home.is_file() else home) / "export"
-    inputs = [*saved_files(home), *calibration.parameters.inputs] if calibration else []
+    inputs = planning.inputs_of(home, calibration.parameters, None, settings) if calibration else []
     stale = [_GEOJSON, _KML] if (out / WORKBOOK).exists() else []
     with staged_folder(out, inputs=inputs, stale=stale) as stage:
         write_export(result, stage)

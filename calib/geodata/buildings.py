@@ -1,8 +1,8 @@
 """The buildings around a receiver and along its path, from footprints or from a GeoTIFF of height above ground."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +56,7 @@ class BuildingMap:
             raster = Raster(path, smooth=False, valid=(-_LEAST_BUILDING_M, HIGHEST_M))
             self._centre = raster.centre()
             self._plane = Plane(*self._centre)
-            self._image = lambda transform, shape: raster.image(self._plane.epsg, transform, shape)
+            self._image: Callable[[Affine, tuple[int, int]], Floats | Singles] = partial(raster.image, self._plane.epsg)
         else:
             footprints = Footprints.read(path)
             self._plane, self._image, self.notes = footprints.plane, footprints.image, footprints.notes
@@ -83,8 +83,8 @@ class BuildingMap:
         start, end = (self._pixels(lat[placed], lon[placed]) for lat, lon in (points, masts))
         for tile, corner, own in self._tiles(start):
             for some in np.array_split(own, len(own) // _PATHS_AT_ONCE + 1):
-                rows, ends = placed[some], (pixels[:, some] - corner for pixels in (start, end))
-                result[rows] = _features(tile, *ends, height_m[rows], device_height_m)
+                rows, near, far = placed[some], start[:, some] - corner, end[:, some] - corner
+                result[rows] = _features(tile, near, far, height_m[rows], device_height_m)
         return result
 
     def cover(self, lat: Floats, lon: Floats) -> Floats:
@@ -102,7 +102,7 @@ class BuildingMap:
 
     def _pixels(self, lat: Floats, lon: Floats) -> Floats:
         east_m, north_m = (self._plane.metres(lat, lon) - self._origin_m).T
-        return np.array([-north_m, east_m]) / _PIXEL_M
+        return np.asarray(np.array([-north_m, east_m]) / _PIXEL_M)
 
     def _drawn_tile(self, row: int, column: int) -> _Tile | None:
         west_m, north_m = self._origin_m + _PIXEL_M * (np.array([column, row]) * _TILE - _MARGIN) * [1, -1]
@@ -138,5 +138,5 @@ def _features(tile: _Tile, start: Floats, end: Floats, height_m: Floats, device_
     is_own &= (distance_m < PATH_STEPS_M[-1])[:, None]
     roofs_m[is_own | (distance_m[:, None] - _AT_MAST_M < PATH_STEPS_M)] = 0
     around = tile.around.reshape(len(tile.around), -1)[:, flat(start)].T
-    features = np.hstack([around, path_features(roofs_m, distance_m, height_m, device_height_m)])
+    features = np.hstack((around, path_features(roofs_m, distance_m, height_m, device_height_m)))
     return np.where(tile.is_known.take(here)[:, None], features, np.nan)

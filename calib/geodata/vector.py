@@ -207,7 +207,7 @@ def _without_links(raw: bytes, name: str, encoding_of: EncodingGuess) -> bytes:
     def checked(members: dict[str, Any]) -> dict[str, Any]:
         for key in [key for key in members if key.partition("\0")[0].lower() == "crs"]:
             if isinstance(crs := members[key], dict):
-                stated = crs.get("properties") if isinstance(crs.get("properties"), dict) else {}
+                stated = crs["properties"] if isinstance(crs.get("properties"), dict) else {}
                 code = str(stated.get("name") or f"EPSG:{stated.get('code', '')}")
                 if not _CRS_NAME.fullmatch(code):
                     raise CalibError(f"{name} gives its CRS by a link, or by no EPSG code. Save it in EPSG:4326.")

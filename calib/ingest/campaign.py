@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from io import IOBase
 from pathlib import Path
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ from calib.ingest.track import place_on_track
 from calib.propagation.bands import earfcn_to_mhz
 from calib.settings.campaign import Settings, SettingsSource
 
-Logs = TableSource | Iterable[TableSource]
+Logs: TypeAlias = TableSource | Iterable[TableSource]
 
 
 def read_campaign(

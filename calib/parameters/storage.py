@@ -67,7 +67,7 @@ def load_parameters(path: str | os.PathLike[str]) -> ParameterSet:
 
 
 def _with_map(parameters: ParameterSet, path: Path) -> ParameterSet:
-    if parameters.local is None:
+    if (local := parameters.local) is None:
         return parameters
     missing = finding("local_map_missing", name=MAP_NAME)
     parameters = parameters.model_copy(
@@ -75,7 +75,7 @@ def _with_map(parameters: ParameterSet, path: Path) -> ParameterSet:
     )
     if not path.exists():
         return parameters.updated(notes=[missing])
-    if fingerprint(path).sha256 != parameters.local.map_sha256:
+    if fingerprint(path).sha256 != local.map_sha256:
         raise CalibError(
             f"{path} is damaged, or belongs to another fit. Restore it, or remove it to use the portable layer alone."
         )

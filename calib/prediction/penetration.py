@@ -99,7 +99,7 @@ def penetration_at(
     points = conform(points, {name: SAMPLE_COLUMNS[name] for name in _DESCRIPTION}).reset_index(drop=True)
     indoor = parameters.indoor if reference is None else None
     types = {fit.building_type for fit in indoor.penetration} if indoor else set()
-    distributions, group = [], np.zeros(len(points), np.intp)
+    distributions, group = list[Distribution](), np.zeros(len(points), np.intp)
     shift_db, sigma_db, error_db = np.zeros((3, len(points)))
     keys = [points.placement, points.building_type.where(points.building_type.isin(types), "").fillna("")]
     for (placement, building_type), rows in points.groupby(keys).indices.items():

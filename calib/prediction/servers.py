@@ -1,9 +1,11 @@
 """Find the cells that could serve each point."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from calib.core.errors import CalibError
@@ -146,7 +148,7 @@ class Search:
         scale = sigma_db / np.where(seen >= 0, best_sigma_db, portable_db)
         levels_dbm = np.where(seen >= 0, rsrp_dbm, best_dbm - local_db) + scale * (servers.rsrp_dbm - best_dbm)
 
-        def led_by(value: Floats, values: Floats) -> Floats:
+        def led_by(value: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
             return np.hstack([value, np.where(servers.cell == first, values[:, :1], values)[:, 1:]])
 
         changed = replace(

@@ -43,9 +43,8 @@ def panel_depression_deg(depression_deg: ArrayLike, off_boresight_deg: ArrayLike
     The tilt acts in full on boresight, not at all to the side, and upward behind.
     """
     down, off, tilt = (np.radians(floats(angle)) for angle in (depression_deg, off_boresight_deg, mech_tilt_deg))
-    return np.degrees(
-        np.arcsin(np.clip(np.sin(down) * np.cos(tilt) - np.cos(down) * np.sin(tilt) * np.cos(off), -1, 1))
-    )
+    sine = np.sin(down) * np.cos(tilt) - np.cos(down) * np.sin(tilt) * np.cos(off)
+    return floats(np.degrees(np.arcsin(np.clip(sine, -1, 1))))
 
 
 def depression_deg(height_difference_m: ArrayLike, distance_m: ArrayLike) -> Floats:

@@ -9,7 +9,7 @@ from calib.propagation.arrays import Floats, floats, lg
 
 _SAME_BAND_RATIO = 1.3
 # 3GPP TS 36.101 table 5.7.3-1, as band: (lowest MHz, first EARFCN, last EARFCN) of the downlink, then any uplink.
-_BANDS = {
+_BANDS: dict[int, list[tuple[float, int, int]]] = {
     1: [(2110, 0, 599), (1920, 18000, 18599)],
     2: [(1930, 600, 1199), (1850, 18600, 19199)],
     3: [(1805, 1200, 1949), (1710, 19200, 19949)],

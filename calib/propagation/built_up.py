@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.propagation.arrays import Floats
+from calib.propagation.arrays import Floats, Singles
 
 SCALES_M = (15, 40, 100)
 """Standard deviations of the Gaussian windows around a receiver: its street, its block and its quarter."""
@@ -16,7 +16,7 @@ _STEP_M = np.diff(PATH_STEPS_M, prepend=0)
 _WEIGHTS = _STEP_M[:, None] * np.exp(-PATH_STEPS_M[:, None] / _REACHES_M)
 
 
-def path_features(roofs_m: Floats, distance_m: Floats, height_m: Floats, device_height_m: float) -> Floats:
+def path_features(roofs_m: Floats | Singles, distance_m: Floats, height_m: Floats, device_height_m: float) -> Floats:
     """`ALONG_PATH`, from a row of roof heights at `PATH_STEPS_M` for each path.
 
     They are: ln(1 + the metres of the direct ray within buildings); ln of the metres to the first of them; the degrees

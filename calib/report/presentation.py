@@ -93,7 +93,7 @@ def _by_placement(result: Verdict | Budget | Coverage) -> pd.DataFrame:
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         name = prefix if key == "value" else "_".join(filter(None, [prefix, key]))
         flat |= _flat(value, name) if isinstance(value, dict) else {name: value}

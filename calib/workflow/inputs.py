@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from calib.planning.results import Calibration
 from calib.settings.campaign import Settings
 
 Parameters = ParameterSet | Calibration | str | os.PathLike[str]
-Sites = TableSource | SiteTable
+Sites: TypeAlias = TableSource | SiteTable
 
 
 def parameters_from(given: Parameters) -> ParameterSet:

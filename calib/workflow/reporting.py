@@ -57,7 +57,7 @@ def gather(
         verdict=verdict,
         budget=budget_of(area),
         coverage=coverage_of(area, area.network) if is_mapped else None,
-        devices=listed and device_check_of(judged, verdict, listed.written, progress),
+        devices=device_check_of(judged, verdict, listed.written, progress) if listed else None,
         notes=gravest_first([*verdict.reasons, *parameters.notes, *verdict.notes, *font_notes(settings.report.lang)]),
     )
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from calib.cli.summary import show_summary
 
 from calib.cli.app import main
-from calib.cli.summary import show_summary
 from calib.core.findings import Finding
 from calib.workflow.reporting import gather
 

@@ -29,7 +29,7 @@ def two_parts(mean_db: Floats, variance: Floats, weight: Floats) -> Floats:
     for part in (~is_high * weight, is_high * weight):
         centre_db = average(mean_db, part)
         columns += [centre_db, np.sqrt(average(variance + (mean_db - centre_db) ** 2, part))]
-    return np.hstack([*columns, average(is_high, weight).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)])[..., 0]
+    return np.hstack([*columns, average(floats(is_high), weight).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)])[..., 0]
 
 
 def quantiles_db(mixtures: Floats) -> Floats:

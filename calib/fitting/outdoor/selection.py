@@ -126,7 +126,7 @@ def _start(design: Design, matrix: Floats, data: Observations) -> Floats:
     ]
     start = np.zeros(len(design.keys) + 1)
     start[levels] = np.linalg.lstsq(matrix[:, levels], data.loss_db + 3)[0]
-    start[-1] = np.log(max(np.std(data.loss_db - matrix @ start[:-1]), 2))
+    start[-1] = np.log(max(float(np.std(data.loss_db - matrix @ start[:-1])), 2))
     return start
 
 

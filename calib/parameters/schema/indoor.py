@@ -1,5 +1,6 @@
 """Building penetration loss (BPL) and uplink noise plus interference (NPI)."""
 
+from collections.abc import Sized
 from itertools import chain
 from typing import Self
 
@@ -130,7 +131,7 @@ class BplModel(Record):
     def _is_complete(self) -> Self:
         parts = self.placements.values()
         matrices = [self.effects_covariance, *(part.term_covariance for part in parts)]
-        lists = [self.effects_db, *(part.term_means for part in parts), *matrices, *chain(*matrices)]
+        lists: list[Sized] = [self.effects_db, *(part.term_means for part in parts), *matrices, *chain(*matrices)]
         if any(len(values) != len(self.terms) for values in lists):
             raise ValueError("every list needs one value for each term")
         if any(not item.loss_db.keys() == item.sigma_db.keys() == self.placements.keys() for item in self.buildings):

@@ -23,7 +23,7 @@ class Pairs:
 
     @cached_property
     def distance_m(self) -> Singles:
-        return np.sqrt(self._squared(self._points.east_m) + self._squared(self._points.north_m))
+        return np.asarray(np.sqrt(self._squared(self._points.east_m) + self._squared(self._points.north_m)))
 
     @cached_property
     def bearing_deg(self) -> Singles:
@@ -46,14 +46,14 @@ class Pairs:
     def shape(self, component: Component) -> Singles:
         """A component's correlation between two points that share its field."""
         scales = ((name, getattr(component, name)) for name in ("distance_m", "bearing_deg", "radial_decades"))
-        factors = [self._decay(name, scale) for name, scale in scales if scale]
+        factors: list[Singles | Floats] = [self._decay(name, scale) for name, scale in scales if scale]
         if component.kind == "cosine":
             factors.append(1 - self._chord_squared / 2)
         elif component.kind == "slope":
             factors.append(np.multiply(*self._sides(self._points.scaled_decades)))
         elif component.kind == "fading":
             factors.append(1 / self._sides(self._points.count)[0])
-        return reduce(np.multiply, factors or [np.ones(1, np.float32)])
+        return np.asarray(reduce(np.multiply, factors or [np.ones(1, np.float32)]), np.float32)
 
     @cached_property
     def _chord_squared(self) -> Singles:
@@ -105,4 +105,4 @@ class Covariance:
         for owner, components in self._others.items():
             part_db2 = reduce(np.add, (item.variance_db2 * pairs.shape(item) for item in components))
             total_db2 += part_db2 if owner == "all" else part_db2 * pairs.same[owner]
-        return total_db2.astype(float)
+        return np.asarray(total_db2, float)

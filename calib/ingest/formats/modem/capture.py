@@ -177,9 +177,9 @@ class Capture:
             self._registration.end()
         self._radio_on, self._starting = True, self._starting and reply.no_service
         stamp_s = self._time_for(command) if reply.serving else self._stamp_s
-        place = (len(self.fixes) - 1, len(self.spots) - 1)
-        state = (self._registration.eci, reply.serving and self._registration.holds_at(command), self._starting)
-        self.entries.append(Entry(reply, command, self._line, stamp_s, *place, *state))
+        fix, spot, eci = len(self.fixes) - 1, len(self.spots) - 1, self._registration.eci
+        registered = reply.serving and self._registration.holds_at(command)
+        self.entries.append(Entry(reply, command, self._line, stamp_s, fix, spot, eci, registered, self._starting))
         refuse_too_many(len(self.entries), self.account)
 
     def _time_for(self, command: str) -> float:

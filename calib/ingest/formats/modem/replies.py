@@ -194,7 +194,9 @@ def _ncellmeas(fields: list[str]) -> Outcome:
         if not own <= end <= len(rest) or (end - own) % 5 > 1:  # newer firmware ends the line with a time
             raise ValueError
         replies.append(_measured_cell(earfcn, pci, rsrp, rest[0], serving=not is_list or rest[10] == "1"))
-        replies += [_measured_cell(*rest[at : at + 3], "", serving=False) for at in range(own, end - 4, 5)]
+        replies += [
+            _measured_cell(rest[at], rest[at + 1], rest[at + 2], "", serving=False) for at in range(own, end - 4, 5)
+        ]
         rest = rest[end:]
     return replies
 
@@ -234,12 +236,11 @@ def ucged(network: list[str], cell: list[str]) -> Outcome:
     if len(network) == 3:
         pci, rsrp, _ = map(whole, cell[5:8])
         return Reply(rsrp if rsrp < 0 else math.nan, earfcn=whole(cell[0]), pci=pci)
-    rsrp, _, _ = cell[10:13]
-    reply = Reply(whole(rsrp)) if whole(rsrp) < RSRP_SCALE.lowest else _indexed(whole(rsrp))
+    rsrp, _, _ = whole(cell[10]), *cell[11:13]
+    reply = Reply(rsrp) if rsrp < RSRP_SCALE.lowest else _indexed(rsrp)
     if reply.unknown:  # the service state: 1 is radio off, 2 searching, 3 no service and 4 registered
-        return {"1": NOT_LISTENING, "2": Reply(lost=True), "3": Reply(lost=True), "4": REGISTERED}.get(
-            network[1], reply
-        )
+        states: dict[str, Outcome] = {"1": NOT_LISTENING, "2": Reply(lost=True), "3": Reply(lost=True), "4": REGISTERED}
+        return states.get(network[1], reply)
     reply.earfcn, reply.eci, reply.pci = whole(cell[0]), whole(cell[5], 16), whole(cell[6])
     return reply
 
