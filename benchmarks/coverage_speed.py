@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from calib import map_coverage
 from calib.parameters.textbook import textbook_parameters
-from calib.planning.coverage import map_coverage
 from calib.planning.scenario import Scenario
 from calib.propagation.geometry import from_plane, to_plane_m
 from calib.settings.campaign import Settings

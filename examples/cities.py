@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.planning.coverage import map_coverage
+from calib import map_coverage
 from calib.settings.campaign import Settings
 
 LEVELS_DBM = np.arange(-135.0, -55.0)

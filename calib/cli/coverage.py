@@ -32,7 +32,7 @@ def coverage(
     out: _OutFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Map best-server RSRP, SINR, coupling loss and coverage class.
+    """Map RSRP, SINR, coupling loss and coverage class.
 
     Uses --sites, or a hexagonal grid with --grid, --spacing-m or --radius-m, or else the sites of the parameter set.
 

@@ -49,7 +49,7 @@ def demo(
             row.quantity,
             f"{row.truth:.1f}",
             t("not found") if row.estimate is None else f"{row.estimate:.1f}",
-            "" if row.low is None else t("{low} to {high}", low=f"{row.low:.1f}", high=f"{row.high:.1f}"),
+            "" if row.low is None else t("{low:.1f} to {high:.1f}", low=row.low, high=row.high),
         )
         for row in done.comparisons
     ]

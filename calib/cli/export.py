@@ -59,7 +59,7 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
 @app.command(cls=GroupedHelp)
 @with_settings("check.target_share", "check.mcl_db", "plan.npi_dbm", "plan.device_gain_dbi")
 def diff(settings: Settings, first: _FirstSet, second: _SecondSet = None, as_json: JsonFlag = False) -> None:
-    """What changed between two parameter sets, in dB and in radius.
+    """Compare two parameter sets, in dB and in radius.
 
     Example: calib diff spring/parameters.json autumn/parameters.json
     """

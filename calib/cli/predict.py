@@ -26,10 +26,11 @@ def predict(
     sites: SitesFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Predict the level and losses at points, one row out for each row in.
+    """Predict the level and losses at points.
 
-    A point needs lat and lon, or distance_m. It may name its cell_id (default: the best server), placement
-    (default: outdoor), building and device_height_m. Without --sites the cells of the parameter set are used.
+    One row comes out for each row in. A point needs lat and lon, or distance_m. It may name its cell_id (default: the
+    best server), placement (default: outdoor), building and device_height_m. Without --sites the cells of the parameter
+    set are used.
 
     Example: calib predict results/parameters.json meters.csv --out predicted.csv
     """

@@ -48,7 +48,7 @@ def sites(
 def template(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path("campaign"),
 ) -> None:
-    """Write a blank indoor test sheet, site table and settings file.
+    """Write a blank indoor sheet, site table and settings file.
 
     Example: calib template campaign
     """

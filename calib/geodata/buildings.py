@@ -15,7 +15,7 @@ from calib.core.errors import CalibError
 from calib.geodata.footprints import HIGHEST_M, Footprints
 from calib.geodata.plane import Plane
 from calib.geodata.raster import Raster
-from calib.propagation.arrays import Floats, Ints
+from calib.propagation.arrays import Floats, Ints, Singles
 from calib.propagation.built_up import FEATURES, PATH_STEPS_M, SCALES_M, path_features
 
 _PIXEL_M = 5.0  # a street is a few pixels wide

@@ -12,6 +12,7 @@ from calib.core.progress import Progress, silent
 from calib.core.record import Estimate, Record
 from calib.core.result import PlottedResult, Result
 from calib.geodata.cells import total_tilt_deg
+from calib.parameters.schema.root import ParameterSet
 from calib.planning import overlay
 from calib.planning.caveats import simulation_findings
 from calib.planning.network import Network
@@ -22,6 +23,7 @@ from calib.prediction import channels
 from calib.prediction.devices import Servers
 from calib.propagation.arrays import Floats, lg
 from calib.propagation.noise import thermal_noise_dbm
+from calib.settings.campaign import Settings
 
 _PIXELS = 250_000
 _TERRAIN_PIXELS = 15_000  # a profile for each of eight sites costs twenty times as much for each pixel
@@ -244,3 +246,14 @@ def _suggestions(before: pd.DataFrame, after: pd.DataFrame) -> list[Suggestion]:
     turned = np.abs(table.suggested_azimuth_deg - table.azimuth_deg % 360) > 0
     changed = table[turned | (np.abs(table.suggested_tilt_deg - table.tilt_deg) > 0)]
     return [Suggestion(**row) for row in changed.astype(object).where(changed.notna(), None).to_dict("records")]
+
+
+def map_coverage(
+    parameters: ParameterSet | None = None,
+    settings: Settings | None = None,
+    sites: pd.DataFrame | None = None,
+    *,
+    pixels: int | None = None,
+) -> CoverageMap:
+    """`calib.map_coverage` for inputs that are already read. A released example imports it from here."""
+    return coverage_map_of(Scenario.of(parameters, settings, sites), pixels)

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from lxml import etree
 
+from calib import export_parameters
 from calib.core.columns import conform
 from calib.core.evidence import PLACE_COLUMNS, Evidence
-from calib.export.tables import export_parameters
 from calib.parameters.schema.outdoor import Coefficient, DataRange
 from calib.parameters.textbook import textbook_parameters
 from calib.prediction import curves

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from calib import link_budget
 from calib.parameters.schema.outdoor import Coefficient
 from calib.parameters.textbook import textbook_parameters
-from calib.planning.budget import area_share, link_budget
+from calib.planning.budget import area_share
 from calib.propagation.penetration import tr45820
 from calib.settings.campaign import Settings
 

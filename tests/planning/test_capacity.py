@@ -3,7 +3,7 @@ import heapq
 import numpy as np
 import pytest
 
-from calib.planning.capacity import estimate_capacity
+from calib import estimate_capacity
 from calib.planning.capacity.airtime import Queue
 from calib.planning.capacity.rates import read_rates
 from calib.planning.capacity.traffic import pareto_mean

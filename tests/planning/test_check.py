@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from calib import check
 from calib.fitting.calibrate import calibrate
 from calib.fitting.indoor.fit import fit_indoor
 from calib.parameters.storage import save_parameters
 from calib.parameters.textbook import textbook_parameters
-from calib.planning.check import check
 from calib.settings.campaign import Settings
 from calib.simulation.buildings import Buildings
 from calib.simulation.city import simulate

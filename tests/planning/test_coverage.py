@@ -8,10 +8,10 @@ import pytest
 import rasterio
 from pyproj import Transformer
 
+from calib import map_coverage
 from calib.ingest.sites import read_sites
 from calib.parameters.schema.outdoor import Coefficient
 from calib.parameters.textbook import textbook_parameters
-from calib.planning.coverage import map_coverage
 from calib.prediction.outdoor import predict_outdoor
 from calib.propagation.geometry import from_plane, to_plane_m
 from calib.settings.campaign import Settings

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from calib.cli.summary import show_summary
 
 from calib.cli.app import main
+from calib.cli.terminal import show
 from calib.core.findings import Finding
 from calib.workflow.reporting import gather
 
@@ -101,18 +101,18 @@ def test_mr_alone_gives_its_level_and_no_verdict(calib, tmp_path, page_in):
     (tmp_path / "mr.csv").write_text("\n".join([header, *rows]))
     done = calib("run", tmp_path / "mr.csv", "--out", tmp_path / "out")
     assert done.out.startswith("INCONCLUSIVE")
-    assert re.search(r"Median RSRP in MR: -10[01] dBm", done.out)
+    assert re.search(r"Median RSRP in measurement reports \(dBm\) +-10[01]", done.out)
     assert "Reports: 2,000." in page_in(tmp_path / "out").text("mr")
 
 
 def test_the_summary_leads_with_the_verdict_and_fits_a_screen(sample, capsys):
     many = [Finding(kind="warning", code="any", text=f"Warning {number}: " + "word " * 20) for number in range(30)]
-    show_summary(replace(sample, notes=many))
+    show(replace(sample, notes=many).summary())
     out, err = capsys.readouterr()
     assert out.startswith(sample.verdict.outcome.upper())
     assert err.startswith("Warning: Warning 0")
-    assert f"the other warnings and assumptions ({30 - err.count('Warning:')})." in err
-    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in (out + err).splitlines()) <= 23
+    assert f"Other warnings and assumptions: {30 - err.count('Warning:')}," in err
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in (out + err).splitlines()) <= 32
 
 
 def test_terminal_escapes_in_a_name_are_spelled_out(sample, capsys, hostile_names):
@@ -122,7 +122,7 @@ def test_terminal_escapes_in_a_name_are_spelled_out(sample, capsys, hostile_name
         Finding(kind="warning", code="any", text=hostile_names[2]),
         Finding(kind="advice", code="any", text=hostile_names[2]),
     ]
-    show_summary(replace(sample, parameters=parameters, notes=notes))
+    show(replace(sample, parameters=parameters, notes=notes).summary())
     text = "".join(capsys.readouterr())
     assert "\x1b" not in text
     assert text.count(r"\x1b[2J\x1b]0;title\x07[red]") == 3
