@@ -29,7 +29,12 @@ CODES = {
     "datum": ("audit_datum_shift",),
     "cells": ("audit_table_contradicted", "audit_suspects"),
     "path_loss": ("loss_below_free_space", "loss_too_low", "loss_too_high"),
-    "penetration_loss": ("penetration_negative",),
+    "penetration_loss": (
+        "penetration_negative",
+        "penetration_near_zero",
+        "penetration_inverted",
+        "indoor_stronger_inside",
+    ),
     "uplink_noise": ("npi_below_thermal",),
 }
 _MOST_SUSPECT_SHARE = 0.4  # beyond it the outdoor fit cannot leave the suspect cells out

@@ -6,6 +6,7 @@ import pandas as pd
 from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
 from calib.core.record import Z_95
+from calib.core.text import some
 from calib.diagnostics.comparison import geometry_terms, is_large, receiver_offsets, strongest
 from calib.propagation.arrays import Bools
 from calib.propagation.geometry import distance_and_bearing
@@ -118,8 +119,3 @@ def _odd_period(places: pd.DataFrame) -> tuple[int, int] | None:
         return None
     best = np.argmax(np.abs(total_db[usable]) / np.sqrt(count[usable] * (len(places) - count[usable])))
     return int(first[usable][best]), int(stop[usable][best]) - 1
-
-
-def some(names: pd.Index) -> str:
-    """The first few of a list of names."""
-    return ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")

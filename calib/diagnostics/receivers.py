@@ -188,7 +188,7 @@ def _by_file(values: Mapping[str, object], names: pd.Series, flag: str) -> pd.Se
     """The value that a setting gives each file, or NaN. `names` holds the receiver of each file. The last key wins."""
     result = pd.Series(np.nan, names.index, dtype=object)
     for key, value in values.items():
-        chosen = (names == key) | [_is_named(file, key) for file in names.index]
+        chosen = (names == key) | np.array([_is_named(file, key) for file in names.index], bool)
         if not chosen.any():
             shown = ", ".join(names.index[:10]) + (", ..." if len(names) > 10 else "")
             raise CalibError(

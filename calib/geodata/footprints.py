@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from affine import Affine
 from rasterio.features import geometry_mask, rasterize
+from rasterio.transform import array_bounds
 from scipy.ndimage import distance_transform_edt
 
 from calib.core.errors import CalibError
@@ -61,7 +62,7 @@ class Footprints:
 
     def image(self, transform: Affine, shape: tuple[int, int]) -> Floats:
         """The height at each pixel of a window on the plane: 0 on open ground, and NaN where nothing is known."""
-        near = np.sort(self.tree.query(shapely.box(*transform * (0, shape[0]), *transform * (shape[1], 0))))
+        near = np.sort(self.tree.query(shapely.box(*array_bounds(*shape, transform))))
         if not len(near):
             return np.full(shape, np.nan)
         shapes = zip(self.tree.geometries[near], self.height_m[near], strict=True)

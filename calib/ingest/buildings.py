@@ -3,7 +3,7 @@
 import pandas as pd
 
 from calib.core.findings import Finding, finding
-from calib.ingest.batch.names import some
+from calib.core.text import some
 from calib.propagation.geometry import distance_and_bearing
 
 WIDEST_BUILDING_M = 500.0

@@ -17,12 +17,12 @@ from calib.core.columns import MR_COUNT_COLUMNS
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.core.progress import Progress, silent
+from calib.core.text import some
 from calib.ingest.batch.archives import Member, unpack
 from calib.ingest.batch.checkpoint import Checkpoint
 from calib.ingest.batch.discovery import InputPath, Listing, list_inputs
 from calib.ingest.batch.limits import MEGABYTE, UnpackLimit
 from calib.ingest.batch.merging import merge_equal
-from calib.ingest.batch.names import some
 from calib.ingest.batch.summary import refuse_if_empty, to_campaign
 from calib.ingest.batch.tasks import open_input, split_into_tasks
 from calib.ingest.batch.totals import SiteTableFound, Totals

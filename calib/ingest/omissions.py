@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.core.findings import Finding, finding
 from calib.core.ledger import FileAccount
-from calib.ingest.batch.names import SHOWN, some
+from calib.core.text import SHOWN, some
 
 _LARGE_SHARE = 0.25
 # Rows that were set aside for these reasons held no reading of their own, so nothing was lost with them.

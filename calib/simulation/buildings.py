@@ -1,4 +1,4 @@
-"""A simulated survey of buildings."""
+"""A simulated survey of buildings, and a list of meters in others."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from calib.propagation.arrays import Floats, floats
+from calib.propagation.geometry import from_plane
 from calib.simulation.drive import START
-from calib.simulation.world import World
+from calib.simulation.world import ORIGIN, World
 
 _FLOORS = {"outdoor": np.nan, "indoor": 1, "deep_indoor": 1, "basement": -1}
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -80,3 +81,16 @@ def survey(world: World, buildings: Buildings, rng: np.random.Generator) -> pd.D
         floor=visits.placement.map(_FLOORS),
         npi_dbm=(buildings.npi_dbm + 1.5 * rng.normal(size=len(world.cells))).round(1)[cell[at]],
     )
+
+
+def meter_list(world: World, rng: np.random.Generator) -> pd.DataFrame:
+    """A utility's meters: four in each of 25 buildings a site."""
+    points_m = world.scatter(25 * world.network.sites, world.network.sites, rng)
+    building = np.arange(4 * len(points_m)) // 4
+    lat, lon = from_plane(points_m[building, 0], points_m[building, 1], ORIGIN)
+    columns = {
+        "meter": [f"M{number + 1:04d}" for number in range(len(building))],
+        "building_id": [f"H{number + 1:03d}" for number in building],
+        "placement": rng.choice(["indoor", "deep_indoor", "basement"], len(building), p=[0.5, 0.3, 0.2]),
+    }
+    return pd.DataFrame(columns).assign(lat=lat.round(6), lon=lon.round(6))

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from calib.core.files import staged_folder
+from calib.simulation.buildings import meter_list
 from calib.simulation.city import DRIVE_FILE, INDOOR_FILE, City
 
-SITES_FILE, SETTINGS_FILE = "sites.csv", "campaign.toml"
-FILES = (DRIVE_FILE, INDOOR_FILE, SITES_FILE, SETTINGS_FILE)
+SITES_FILE, METERS_FILE, SETTINGS_FILE = "sites.csv", "meters.csv", "campaign.toml"
+FILES = (DRIVE_FILE, INDOOR_FILE, SITES_FILE, METERS_FILE, SETTINGS_FILE)
 LABEL = "# SIMULATED data: nothing here was measured. Delete this line if you use the file as a template.\n"
 
 _POSITION = {"lat": "Latitude", "lon": "Longitude"}
@@ -48,6 +50,7 @@ _SITE_HEADERS = {
     "rs_power_dbm": "NRS power (dBm)",
     "indoor": "Indoor",
 }
+_METER_HEADERS = {"meter": "Meter", "building_id": "Building", **_POSITION, "placement": "Placement"}
 _SETTINGS = """\
 inputs = ["{drive}", "{indoor}"]
 sites = "{sites}"
@@ -58,12 +61,13 @@ floor_dbm = {floor_dbm:g}  # the receiver's limit: lost rows lie below it
 
 
 def write_field_files(city: City, folder: Path) -> Path:
-    """Write the drive test, the indoor test, the site table and their settings file, whose path is returned."""
+    """Write both tests, the site table, a list of meters and the settings file, whose path is returned."""
     samples = city.campaign.samples
     texts = {
         DRIVE_FILE: _csv(samples[samples.file == DRIVE_FILE], _DRIVE_HEADERS),
         INDOOR_FILE: _csv(samples[samples.file == INDOOR_FILE], _INDOOR_HEADERS),
         SITES_FILE: _csv(city.campaign.sites, _SITE_HEADERS),
+        METERS_FILE: _csv(meter_list(city.world, np.random.default_rng(0)), _METER_HEADERS),
         SETTINGS_FILE: _SETTINGS.format(
             drive=DRIVE_FILE, indoor=INDOOR_FILE, sites=SITES_FILE, floor_dbm=city.floor_dbm
         ),

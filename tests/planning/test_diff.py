@@ -29,7 +29,7 @@ def test_one_set_is_compared_with_its_default(ask, town_folder):
 def test_a_set_does_not_differ_from_itself(calib, town_folder):
     changes = [line for line in calib("diff", town_folder, town_folder).out.splitlines() if line.count("(")]
     assert changes
-    assert all("+0" in line and "within noise" in line for line in changes)
+    assert all("+0" in line and "within the uncertainty" in line for line in changes)
 
 
 def test_sets_of_different_bands_are_flagged(calib, town_folder, tmp_path):

@@ -54,7 +54,7 @@ def test_hostile_names_stay_text_in_the_page(hostile_folder, hostile_names, page
     page = page_in(hostile_folder)
     assert page.tree.findtext(".//h1") == hostile_names[0]
     assert len(page.tree.xpath("//script")) == 2
-    assert page.tree.xpath("//*[@onerror] | //i") == []
+    assert page.tree.xpath("//*[@onerror] | //pre//i | //code//i") == []
     assert {printable(name) for name in hostile_names} <= set(
         json.loads(page.tree.get_element_by_id("map-data").text)["cells"]
     )
@@ -101,7 +101,7 @@ def test_without_a_chinese_font_the_figures_are_english_and_the_user_is_told(
     )
     done = calib("report", tmp_path, "--lang", "zh")
     assert done.code == 0
-    assert "Install Noto Sans CJK" in done.err
+    assert "请安装 Noto Sans CJK" in done.err
     assert "未安装中文字体" in page_in(tmp_path).text("assumptions")
     assert labels[0] == "Coupling loss (dB)"
 

@@ -20,7 +20,8 @@ _STEP = 1e-6
 _MOST_ITERATIONS = 60
 _SETTLED = 0.01  # gain in log-likelihood
 # For each parameter of the selection: the prior's mean and standard deviation, and the bounds.
-_SITE_CORRELATION = (SITE_CORRELATION, 0.12, 0.05, 0.9)
+# A log of serving cells hardly tells the correlation from the slope, so its prior is tight: 95% within 1/3 to 2/3.
+_SITE_CORRELATION = (SITE_CORRELATION, 0.085, 0.05, 0.9)
 _NOISE_DB = (2.0, 1.5, 1.0, 15.0)  # hysteresis is commonly set to 2 to 4 dB
 _SECTOR_SIGMA_DB = (2.0, 2.0, 0.5, 15.0)
 _LOG_ABSENT_SHARE = (np.log(0.02), 1.5, np.log(0.001), np.log(0.9))

@@ -15,7 +15,7 @@ _NEVER_LOGS = re.compile(
     r"|(^|/)(parameters[\w.]*\.json|shadowing\.parquet|weak-areas\.geojson|evidence/\w+\.(parquet|json))$|\.ledger\.json$",
     re.IGNORECASE,
 )
-_EXPORTED = ("spm.csv", "hata.csv", "bpl.csv", "clutter.csv", "cell-offsets.csv", "notes.csv")
+_EXPORTED = ("spm.csv", "hata.csv", "bpl.csv", "clutter.csv", "buildings.csv", "cell-offsets.csv", "notes.csv")
 _RESULT_COLUMNS = re.compile(rb"pred_rsrp_dbm|default_error_db")
 # Tables that calib writes, each with a file that is written beside it.
 _WRITTEN_WITH = {"sites-corrected.csv": "parameters.json", "suggested-sites.csv": "coverage.tif"}

@@ -11,8 +11,8 @@ from calib.core.errors import CalibError
 from calib.core.files import InputFile
 from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
+from calib.core.text import SHOWN, some
 from calib.ingest.batch.discovery import Listing
-from calib.ingest.batch.names import SHOWN, some
 from calib.ingest.batch.totals import ImportState, Totals, renamed, shared_name
 
 _MAX_FINGERPRINTS_A_FOLDER = 100

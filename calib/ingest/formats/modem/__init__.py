@@ -3,7 +3,7 @@
 import re
 
 from calib.core.ledger import FileAccount
-from calib.ingest.batch.names import some
+from calib.core.text import some
 from calib.ingest.decoding import head_text
 from calib.ingest.formats.modem.capture import Capture
 from calib.ingest.formats.modem.lines import NUESTATS_VALUE, find_reply, tidy
