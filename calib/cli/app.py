@@ -1,5 +1,6 @@
 """The `calib` command: its subcommands, and the one place where bad input becomes exit status 2."""
 
+import gc
 import io
 import os
 import sys
@@ -13,6 +14,7 @@ from calib.core.errors import CalibError
 from calib.version import __version__
 
 BAD_INPUT = 2
+_OBJECTS_PER_COLLECTION = 100_000  # at the default, a tenth of a run goes into scanning the libraries for garbage
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (demo, run, importing, sites, predict, check, budget, coverage, capacity, report, export):
@@ -44,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a legacy console cannot show every name
     # The work is many small matrices, for which BLAS threads only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(arguments, prog_name="calib", obj=sys.argv[1:] if arguments is None else arguments)
     except CalibError as error:

@@ -58,8 +58,10 @@ def find_limit(
     flag = "--floor-dbm" if unit == "dBm" else "--max-loss-db"
     if (noise_db := _noise_db(weak_db, place)) is not None:
         noise, limit = (round(float(weakness_db(db, unit)), 1) for db in (noise_db, noise_db - _ABOVE_NOISE_DB))
-        if stated is not None and weakness_db(stated, unit) < noise_db:
-            limit = stated
+        if stated is not None and weakness_db(stated, unit) >= noise_db:
+            found = finding("limit_in_noise", noise=noise, stated=stated, limit=limit, unit=unit, flag=flag)
+            return Limit(stated, unit, "censored"), [found]
+        limit = limit if stated is None else stated
         found = finding("limit_noise", noise=noise, limit=limit, unit=unit, flag=flag)
         return Limit(limit, unit, "censored", saturated=True), [found]
     if unbounded.any():

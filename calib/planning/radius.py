@@ -40,7 +40,7 @@ def largest_radius_m(simulation: Simulation, mix: Mix) -> Estimate | None:
         return float(np.floor(10 ** np.interp(0, shortfalls_db, lg(_LADDER_M[rung : rung + 2]))))
 
     value, low, high = (root_m(end) for end in ("value", "low", "high"))
-    while low >= RADII_M[0] and simulation.on_grid(low).margin_db(mix).low < 0:
+    while low >= RADII_M[0] and not simulation.scenario.exact and simulation.on_grid(low).margin_db(mix).low < 0:
         low = float(np.floor(low * _BACK_OFF))
     low = low if low >= RADII_M[0] else 0
     if simulation.scenario.exact:

@@ -24,6 +24,7 @@ _DEVICES = 2**15  # of each placement: a share near 95% is then good to 0.1 poin
 _REPLICATED_DEVICES = 2000
 _STEP_DB = 0.125
 _EDGES_DB = np.arange(-200, 200 + _STEP_DB, _STEP_DB)
+_NEAR_EDGES = 240  # on each side of the estimate; a replicate whose margin is 30 dB away is rare, and counts as so far
 
 
 @dataclass(frozen=True)
@@ -170,8 +171,15 @@ class Simulation:
 
     def margin_db(self, mix: Mix) -> Estimate:
         """The further loss that every device could bear before the served share fell below the target."""
-        rows = zip(self.replicates.needed_share(), self.cdf(mix, self._excess_db), strict=True)
-        return estimate(floats([-np.interp(share, row, _EDGES_DB) for share, row in rows]), 2)
+        needed, parts = (
+            self.replicates.needed_share(),
+            ((self._replicated(name)[0], part) for name, part in mix.items()),
+        )
+        whole = sum(part * _cdf(self._excess_db(links), links.weight, _EDGES_DB)[0] for links, part in parts)
+        middle = np.searchsorted(whole, needed[0])
+        edges_db = _EDGES_DB[max(middle - _NEAR_EDGES, 0) : middle + _NEAR_EDGES]
+        rows = zip(needed, self.cdf(mix, self._excess_db, edges_db), strict=True)
+        return estimate(floats([-np.interp(share, row, edges_db) for share, row in rows]), 2)
 
     def classes(self, mix: Mix) -> dict[str, Floats]:
         """By replicate, the share of each coverage class. Outage is beyond the last class or either link's MCL."""

@@ -3,12 +3,14 @@
 Cells that are alike share a table. The steps are fine enough to keep a level within 0.1 dB of the formulas.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from calib.geodata.pattern import Pattern
 from calib.geodata.plane import Plane
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import curves
@@ -99,17 +101,29 @@ class CellTables:
 
     def _pattern_tables(self, kind: pd.DataFrame) -> list[Floats]:
         outdoor, patterns, zero = self._parameters.outdoor, self._parameters.patterns, np.zeros(_STEPS)
-        rows = kind.iloc[np.zeros(_STEPS, int)]
-        horizontal_db, _ = pattern_cuts_db(rows, _OFF_BORESIGHT_DEG, zero, patterns)
-        _, vertical_db = pattern_cuts_db(rows, zero, _DEPRESSIONS_DEG, patterns)
+        has_file = kind.antenna.iloc[0] in patterns
+        angles = tuple(None if pd.isna(value) else value for value in kind.iloc[0, 1:])
+        horizontal_db, vertical_db = _cuts_db(kind, patterns) if has_file else _standard_cuts_db(angles)
         # Only the 3GPP pattern limits the sum of its two cuts.
-        unlimited = kind.antenna.iloc[0] in patterns or np.isnan(vertical_db[0])
+        unlimited = has_file or np.isnan(vertical_db[0])
         limit_db = outdoor.vertical_weight.value * (antenna.FRONT_TO_BACK_DB - np.nan_to_num(horizontal_db))
         return [
             antenna_loss_db(outdoor, horizontal_db, zero),
             antenna_loss_db(outdoor, zero, vertical_db),
             np.where(unlimited, np.inf, limit_db),
         ]
+
+
+def _cuts_db(kind: pd.DataFrame, patterns: Mapping[str, Pattern]) -> tuple[Floats, Floats]:
+    rows, zero = kind.iloc[np.zeros(_STEPS, int)], np.zeros(_STEPS)
+    horizontal_db = pattern_cuts_db(rows, _OFF_BORESIGHT_DEG, zero, patterns)[0]
+    return horizontal_db, pattern_cuts_db(rows, zero, _DEPRESSIONS_DEG, patterns)[1]
+
+
+@lru_cache(maxsize=64)
+def _standard_cuts_db(angles: tuple[float | None, ...]) -> tuple[Floats, Floats]:
+    """A search for a radius lays out dozens of grids with the same antenna."""
+    return _cuts_db(pd.DataFrame([angles], columns=_PATTERN_KEYS[1:], dtype=float), {})
 
 
 def _tabulate(keys: pd.DataFrame, tables_of: Callable[[pd.DataFrame], list[Floats]]) -> tuple[Ints, Singles]:

@@ -97,5 +97,8 @@ def new_figure(height_in: float = 3.6) -> Figure:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a PNG file."""
+    if engine := figure.get_layout_engine():  # left to savefig, the layout costs a whole further drawing
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     with staged_file(path) as staged:
         figure.savefig(staged, format="png", metadata={"Software": None})

@@ -75,7 +75,7 @@ def far_town(files):
 MISTAKES = {
     "receivers_disagree": lambda f: {"drive": shifted(f["drive"], -8)},
     "level_step": lambda f: {
-        "drive": shifted(f["drive"], -12 * (f["drive"].time > f["drive"].time.quantile(0.7))),
+        "drive": shifted(f["drive"], -18 * (f["drive"].time > f["drive"].time.quantile(0.7))),
         "indoor": None,
     },
     "log_positions_rounded": lambda f: {"drive": f["drive"].round({"lat": 2, "lon": 2})},

@@ -72,9 +72,12 @@ def test_reports_from_an_area_type_that_was_not_driven_leave_the_model(city):
     sites, counts = city.campaign.sites.copy(), city.campaign.mr_counts.copy()
     sites["area_type"] = np.where(sites.site_id.astype(int) > int(city.world.cells.site_id[20]), "rural", "urban")
     counts.loc[counts.cell_id.isin(sites.cell_id[sites.area_type == "rural"]), ["rsrp_low_dbm", "rsrp_high_dbm"]] += 15
-    parameters = calibrate(replace(city.campaign, sites=sites, mr_counts=counts), SETTINGS)[0]
+    parameters, unmoved = (
+        calibrate(replace(city.campaign, sites=sites, mr_counts=reports), SETTINGS)[0]
+        for reports in (counts, city.campaign.mr_counts)
+    )
     assert parameters.mr.carriers[0].anchored
-    assert abs(error_db(parameters.outdoor, city)) < 2
+    assert error_db(parameters.outdoor, city) == pytest.approx(error_db(unmoved.outdoor, city), abs=0.1)
 
 
 def test_mr_alone_gives_a_level_with_a_wide_interval_and_claims_no_mixture(city, alone):

@@ -1,6 +1,7 @@
 """Scripts that were written against the first release keep working. interface-v1.json was recorded from it."""
 
 import json
+import re
 from functools import reduce
 from pathlib import Path
 
@@ -29,5 +30,5 @@ def test_every_json_key_that_was_filled_stays_filled(calib, tmp_path, line):
     def step(value, key):
         return value[int(key)] if isinstance(value, list) else (value or {}).get(key)
 
-    paths = RELEASED["filled_keys"][line].split()
+    paths = re.split(r" (?=/)", RELEASED["filled_keys"][line])
     assert [path for path in paths if reduce(step, path.split("/")[1:], printed) is None] == []

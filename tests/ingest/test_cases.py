@@ -94,8 +94,11 @@ def test_nrsrp_and_negative_indices_have_their_own_scales(imported, tmp_path):
     (path := tmp_path / "both.csv").write_text("lat,lon,NRSRP\n31.2,121.4,37\n31.2,121.4,100\n31.2,121.4,0\n")
     narrow = imported(path, "--unit", "rsrp_dbm=index")[0]
     assert (narrow.rsrp_dbm[:2].tolist(), narrow.lost[2], narrow.limit_dbm[2]) == ([-119.5, -56.5], True, -156)
-    extended = imported("nrsrp-index/extended.csv", "--unit", "rsrp_dbm=index")[0]
-    assert (extended.rsrp_dbm[1], extended.limit_dbm[extended.lost].tolist()) == (-144.5, [-156])
+    path.write_text("lat,lon,RSRP\n31.2,121.4,-5\n31.2,121.4,-17\n31.2,121.4,60\n")
+    extended = imported(path, "--unit", "rsrp_dbm=index")[0]
+    assert (extended.rsrp_dbm[0], extended.limit_dbm[extended.lost].tolist()) == (-144.5, [-156])
+    assert imported("nrsrp-index/nrsrp.csv", "--unit", "rsrp_dbm=index")[0].rsrp_dbm[0] == -119.5
+    assert imported("nrsrp-index/extended.csv", "--unit", "rsrp_dbm=index")[0].rsrp_dbm[1] == -144.5
 
 
 @pytest.mark.parametrize("name", ["five-g.log", "registered.log", "sleep.log"])
@@ -132,7 +135,7 @@ def test_a_chinese_channel_column_and_altitudes(cells):
 def test_lone_cells_with_azimuth_360_are_omnidirectional(calib, tmp_path):
     log, sites = (CASES / "omni-360" / name for name in ("drive.csv.gz", "sites.csv"))
     done = calib("fit", log, "--sites", sites, "--floor-dbm", -135, "--no-local", "--out", tmp_path, "--json")
-    assert json.loads(done.out)["parameters"]["validation"]["default"]["mean_db"] == pytest.approx(13.2, abs=0.3)
+    assert json.loads(done.out)["parameters"]["validation"]["default"]["mean_error_db"] == pytest.approx(13.2, abs=0.3)
 
 
 def test_a_frozen_level_is_not_fitted(calib, tmp_path):

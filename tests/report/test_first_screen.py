@@ -58,7 +58,7 @@ def test_an_unsupported_calibration_is_not_offered_for_planning(sample):
     text = first_screen(checked(sample, validation=unsupported, notes=[finding("mr_ta_stuck"), objection]))
     assert "Planning radius Not known" in text
     assert "calib export" not in text
-    assert text.index("does not grow with distance") < text.index("Timing advance is 0")
+    assert "does not grow with distance" in text.partition("Timing advance is 0")[0]
 
 
 def test_a_failure_says_what_radius_would_pass(sample):

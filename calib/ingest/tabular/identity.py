@@ -96,7 +96,7 @@ def read_serving(table: Table) -> pd.Series:
     """Whether each row is of the serving cell; NA where it does not say, and throughout if the column is of ids."""
     text = table.text("serving")
     if not text.count():
-        return ~table.truths("neighbour").fillna(False)
+        return ~table.truths("neighbour")
     serving = by_value(text, role, "boolean").fillna(table.truths("serving"))
     return serving if serving.count() >= 0.9 * text.count() else serving.mask(serving.notna())
 

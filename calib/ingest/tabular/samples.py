@@ -131,7 +131,7 @@ def _npi_dbm(table: Table, bandwidth_hz: float) -> pd.Series:
 def _serving(table: Table) -> pd.Series:
     serving = read_serving(table)
     # Where only the serving rows are marked, the blank ones are the neighbours.
-    return serving.fillna(not (serving.any() and serving.all())).astype(bool)
+    return serving.fillna(not (table.text("serving").count() and serving.any() and serving.all())).astype(bool)
 
 
 def _clear_cells_of_no_service(rows: pd.DataFrame) -> None:

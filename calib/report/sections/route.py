@@ -67,7 +67,8 @@ def _live_map(survey: Survey, settings: Settings, t: Language) -> dict[str, obje
 
 
 def _rounded(values: pd.Series, digits: int) -> list[float | None]:
-    return [round(value, digits or None) if np.isfinite(value) else None for value in values.tolist()]
+    rounded = values.astype(float).round(digits).where(np.isfinite)
+    return list((rounded if digits else rounded.astype("Int64")).astype(object).where(rounded.notna(), None))
 
 
 def _layers(places: pd.DataFrame, t: Language) -> list[dict[str, object]]:

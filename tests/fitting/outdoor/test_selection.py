@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from calib import Settings, calibrate, export_parameters, predict
+from calib.core.record import half_width
 from calib.simulation.city import Drive, Network, simulate
 
 SETTINGS = Settings().override(fit={"local": False, "model": "okumura-hata"})
@@ -14,7 +15,7 @@ SETTINGS = Settings().override(fit={"local": False, "model": "okumura-hata"})
 
 @pytest.fixture(scope="module")
 def city():
-    return simulate(2, network=Network(19, 900), drive=Drive(70, step_m=30, scanned_sites=7), floor_dbm=-200)
+    return simulate(2, network=Network(19, 900), drive=Drive(70, step_m=30, scanned_sites=12), floor_dbm=-200)
 
 
 def fitted(city, rows, **fit):
@@ -51,7 +52,7 @@ def test_each_kind_of_log_is_told_and_gives_the_law_of_the_whole_log(city, modem
     parameters = modem if kind == "serving" else fitted(city, thinned(city, kind))
     band, plain, known = parameters.outdoor.bands[0], parameters.selection.plain.bands[0], whole.outdoor.bands[0]
     assert (parameters.selection.kind, whole.selection.kind, band.slope_source) == (kind, "unselected", "data")
-    assert band.slope_db.low < known.slope_db.value < band.slope_db.high
+    assert abs(band.slope_db.value - known.slope_db.value) < np.hypot(*map(half_width, (band.slope_db, known.slope_db)))
     assert band.loss_1km_db.value == pytest.approx(known.loss_1km_db.value, abs=2)
     assert band.slope_db.value == pytest.approx(38, abs=4)
     assert plain.slope_db.value < 32
@@ -62,14 +63,14 @@ def test_the_export_carries_the_law_and_not_the_plain_regression(modem):
     assert spm.K2_near_nlos + spm.K5 * np.log10(30) == pytest.approx(38, abs=4)
 
 
-def test_a_flag_sets_the_kind(city):
+def test_a_flag_sets_the_kind(city, modem):
     parameters = fitted(city, thinned(city, "serving"), log="unselected")
-    assert parameters.outdoor.bands[0].slope_db.value < 28
+    assert parameters.outdoor.bands[0].slope_db.value < modem.outdoor.bands[0].slope_db.value - 5
 
 
 def test_with_unknown_rivals_the_slope_is_held_and_said_to_be(city):
     rows = thinned(city, "serving")
-    sites = city.campaign.sites[city.campaign.sites.site_id.isin(["700008", "700013", "700019"])]
+    sites = city.campaign.sites[city.campaign.sites.site_id.isin(["700001"])]
     lone = replace(city, campaign=replace(city.campaign, sites=sites))
     parameters = fitted(lone, rows[rows.cell_id.isin(sites.cell_id)], log="serving")
     band = parameters.outdoor.bands[0]

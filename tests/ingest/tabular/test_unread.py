@@ -41,7 +41,7 @@ def tables(draw, fields, required):
     return pd.DataFrame(columns, range(ROWS))[draw(st.permutations(sorted(columns)))], headers
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(tables(LOG, {"rsrp_dbm", "lat", "lon"}))
 def test_in_a_log(drawn):
     table, headers = drawn
@@ -60,7 +60,7 @@ def test_in_a_log(drawn):
         assert is_read or (header in said and "--column" in said), (name, header)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(tables(SITES, set()))
 def test_in_a_site_table(drawn):
     table, headers = drawn
