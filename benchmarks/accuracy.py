@@ -75,7 +75,7 @@ def lines_for(folder, tasks, seed):
         folds = []
         for train, test in GroupKFold(FOLDS, shuffle=True, random_state=seed).split(truth, groups=groups):
             parameters, _ = calib.calibrate(replace(campaign, samples=rows[square.isin(truth.index[train])]))
-            points = truth.iloc[test].drop(columns="rsrp_dbm")
+            points = truth.iloc[test].drop(columns="rsrp_dbm").dropna(axis=1, how="all")
             both, alone = (calib.predict(parameters, points, local=local).table for local in (True, False))
             peers = peer_levels_dbm(features, truth, masts.rs_power_dbm.fillna(0), train, test)
             folds.append(both.assign(**peers, portable=alone.pred_rsrp_dbm, calib=both.pred_rsrp_dbm))
@@ -97,8 +97,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="+", type=Path)
     parser.add_argument("--tasks", nargs="+", choices=["streets", "sites"], default=["streets", "sites"])
-    parser.add_argument("--seed", type=int, default=0, help="how blocks and sites are dealt into folds")
+    parser.add_argument("--seeds", type=int, default=3, help="how many random divisions into folds to average")
     asked = parser.parse_args()
-    table = pd.DataFrame([line for folder in asked.sets for line in lines_for(folder, asked.tasks, asked.seed)])
+    runs = [(folder, asked.tasks, seed) for folder in asked.sets for seed in range(asked.seeds)]
+    lines = pd.DataFrame([line for run in runs for line in lines_for(*run)]).groupby(["task", "set"])
+    table = lines.mean().assign(worst=lines.ratio.max()).reset_index()
     print(table.sort_values("task", ascending=False, kind="stable").round(2).to_string(index=False))
     print("Geometric mean of the ratios:", np.exp(np.log(table.ratio).groupby(table.task).mean()).round(2).to_dict())

@@ -32,7 +32,7 @@ FARTHEST_M = 100_000.0
 """No cell reaches so far, so a boundary or a device beyond it is in the wrong place."""
 _AROUND_DEVICES_M = 100.0
 _SAMPLE_PIXELS = 4000  # enough to give a share of the area to about 0.1 points
-_PIXELS_PER_SPACING = 10.25  # no whole number, or every site of a grid would see the same few points
+_PIXELS_PER_SPACING = 8.25  # no whole number, or every site of a grid would see the same few points
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from calib.core.placement import CLASSES, MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
+from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.network import SPACING_PER_RADIUS, Network
 from calib.planning.scenario import Mix, Scenario
@@ -20,7 +21,9 @@ from calib.prediction.links import carrier_mhz
 from calib.prediction.serving import CANDIDATE_SITES
 from calib.propagation.arrays import Floats, Ints, Singles, floats
 
-_DEVICES = 2**15  # of each placement: a share near 95% is then good to 0.1 points
+# Of each placement, so many are drawn that 400 lie beyond the target. The margin is then good to about 0.1 dB.
+# Real sites get four times as many, as their area is less even than a grid's.
+_DEVICES_BEYOND_TARGET, _DEVICES = 400, (2**13, 2**16)
 _REPLICATED_DEVICES = 2000
 _STEP_DB = 0.125
 _EDGES_DB = np.arange(-200, 200 + _STEP_DB, _STEP_DB)
@@ -98,7 +101,7 @@ class Simulation:
             other.servers = self.servers
         return other
 
-    def ground(self, placement: Placement, sites: int = CANDIDATE_SITES, most: int = _DEVICES) -> tuple[Servers, Bpl]:
+    def ground(self, placement: Placement, most: int, sites: int = CANDIDATE_SITES) -> tuple[Servers, Bpl]:
         """The strongest sites and the BPL where a placement's devices are: at `most` of the listed ones."""
         scenario, network, listed = self.scenario, self.network, self.scenario.listed
         if listed is None:
@@ -113,8 +116,10 @@ class Simulation:
     def devices(self, placement: Placement) -> Devices:
         """The devices of a placement, by the estimate."""
         if placement not in self._devices:
-            servers, bpl = self.ground(placement)
-            self._devices[placement] = servers.draw(_DEVICES, bpl, self.scenario.bpl_correlation(placement))
+            needed = _DEVICES_BEYOND_TARGET / (1 - self.scenario.settings.check.target_share)
+            count = int(np.clip(2 ** np.ceil(np.log2(needed)), *_DEVICES)) * (1 if self.network.spacing_m else 4)
+            servers, bpl = self.ground(placement, count)
+            self._devices[placement] = servers.draw(count, bpl, self.scenario.bpl_correlation(placement))
         return self._devices[placement]
 
     @cached_property
@@ -222,14 +227,19 @@ class Simulation:
             self._links[placement] = every, sample
         return self._links[placement]
 
+    @cached_property
+    def _bands(self) -> tuple[Ints, list[BandModel]]:
+        """For each cell the number of its model, and those models."""
+        cells, outdoor = self.network.cells, self.scenario.parameters.outdoor
+        keys = zip(carrier_mhz(cells).fillna(self.scenario.freq_mhz), cells.area_type.fillna(""), strict=True)
+        kind, distinct = pd.Series(list(keys)).factorize()
+        return kind, [curves.band_for(outdoor, freq_mhz, area_type or None) for freq_mhz, area_type in distinct]
+
     def _outdoor_error_db(self, devices: Devices, chosen: Ints) -> Singles:
         parameters, cells = self.scenario.parameters, self.network.cells
-        kinds = pd.DataFrame(
-            {"mhz": carrier_mhz(cells).fillna(self.scenario.freq_mhz), "type": cells.area_type.fillna("")}
-        )
-        error_db = np.empty((len(self.replicates.npi_db), len(chosen)), np.float32)
-        for (freq_mhz, area_type), own in kinds.take(devices.cell[chosen]).groupby(["mhz", "type"]).indices.items():
-            band, rows = curves.band_for(parameters.outdoor, freq_mhz, area_type or None), chosen[own]
+        error_db, (kind, bands) = np.empty((len(self.replicates.npi_db), len(chosen)), np.float32), self._bands
+        for number, band in enumerate(bands):
+            rows = chosen[own := np.flatnonzero(kind[devices.cell[chosen]] == number)]
             # A curve of the serving cell holds only for sites as dense as the measured ones.
             stretch = version1.stretch(parameters, cells, self.network.grid.plane) if band.holds_selection_gain else 1
             distance_m, shadowing_db = devices.distance_m[rows], devices.shadowing_db[rows]

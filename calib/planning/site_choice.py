@@ -82,7 +82,7 @@ class Paths:
         scenario, parts = simulation.scenario, []
         for number, (placement, share) in enumerate(scenario.mix.items()):
             count = max(round(share * devices), 1)
-            servers, bpl = simulation.ground(placement, _NEAREST_SITES, count)
+            servers, bpl = simulation.ground(placement, count, _NEAREST_SITES)
             for seed in seeds:
                 paths = servers.paths(count, bpl, scenario.bpl_correlation(placement), seed + 10 * number)
                 excess_db = simulation.links_of(paths).excess_db(scenario.settings.check.mcl_db)
