@@ -75,9 +75,8 @@ def speed():
             for count, flag in ((100_000, "--no-local"), (100_000, "--local"), (1_000_000, "--local"))[: 3 - modem]:
                 table[:count].to_csv(folder / "meters.csv", index=False)
                 seconds, peak_mb = measure("predict", folder, folder / "meters.csv", flag, "--out", folder / "out.csv")
-                print(
-                    f"modem={modem} {count:>9,} {flag:10} {seconds:5.1f} s {peak_mb:5.0f} MB, {seconds / (base_s or seconds):.1f} times the line above"
-                )
+                times = f"{seconds / base_s:.1f} times the line above" if base_s else f"modem log: {modem}"
+                print(f"{count:>9,} {flag:10} {seconds:5.1f} s {peak_mb:5.0f} MB, {times}")
                 base_s = seconds
 
 

@@ -57,8 +57,10 @@ def grid_losses_db(city, radio, spacing_m, rng):
     points_m = rng.uniform(size=(DEVICES // 20, 2)) @ axes_m
     median_dbm = world.median_dbm(points_m[:, None], cell).reshape(len(points_m), -1, 3).max(axis=2).repeat(20, axis=0)
     shared = world.propagation.site_correlation
-    luck = np.sqrt(shared) * rng.normal(size=(DEVICES, 1)) + np.sqrt(1 - shared) * rng.normal(size=median_dbm.shape)
-    return world.network.rs_power_dbm - (median_dbm + world.propagation.sigma_db * luck).max(axis=1)
+    shadowing = np.sqrt(shared) * rng.normal(size=(DEVICES, 1)) + np.sqrt(1 - shared) * rng.normal(
+        size=median_dbm.shape
+    )
+    return world.network.rs_power_dbm - (median_dbm + world.propagation.sigma_db * shadowing).max(axis=1)
 
 
 def real_losses_db(city, parameters):
@@ -69,7 +71,7 @@ def real_losses_db(city, parameters):
 
 
 def score_verdict(city, parameters, network, rng):
-    """Uses the core of `check`, with no search for the radius and none of the doubts that only withhold a pass."""
+    """Uses the core of `check`, with no search for the radius and none of the findings that only withhold a pass."""
     spacing_m = None
     if network == "real":
         outdoor_db = real_losses_db(city, parameters)

@@ -102,8 +102,8 @@ def _wall(
         value = float(weakness_db(weak_db.max(), unit))
     elif stated is None:
         return None, []
-    elif doubts := _contradiction(weak_db, stated, unit, flag):
-        return None, doubts
+    elif notes := _contradiction(weak_db, stated, unit, flag):
+        return None, notes
     elif weak_db.max() < weakness_db(stated, unit) - _WALL_WIDTH_DB:
         return None, []
     else:

@@ -99,7 +99,7 @@ class Verdict(PlottedResult, Record):
 
     @property
     def is_sound(self) -> bool:
-        """Whether the intervals hold all that is in doubt, so that a radius can be said to pass."""
+        """Whether the intervals hold all the uncertainty, so that a radius can be said to pass."""
         return all(
             reason.code in ("check_too_close", "check_more_buildings", "devices_too_close") for reason in self.reasons
         )

@@ -126,7 +126,7 @@ def penetration_at(
         group[np.flatnonzero(here)[described]] = len(distributions)
         rows = here & (building >= 0)
         group[rows], error_db[rows] = len(distributions) + 1, 0
-        distributions += [part.law.distribution(), Distribution.constant(0)]
+        distributions += [part.remainder.distribution(), Distribution.constant(0)]
         shift_db[rows] += floats([item.loss_db[placement] for item in model.buildings])[building[rows]]
         own_db = floats([item.sigma_db[placement] for item in model.buildings])[building[rows]]
         sigma_db[rows] = np.hypot(sigma_db[rows], own_db)

@@ -13,7 +13,7 @@ from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
 from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
-from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_outdoor_fit, is_in_doubt
+from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_outdoor_fit, is_outdoor_withheld
 from calib.report.wording import default_title, length, metres, number
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def level_proviso(parameters: ParameterSet, t: Language) -> str | None:
     """What the level of the calibrated curve depends on."""
     if parameters.validation and not parameters.validation.supported:
         return t("A rough guide only: the data cannot support a calibration.")
-    if is_in_doubt(parameters):
+    if is_outdoor_withheld(parameters):
         return t("A rough guide only: a check of the campaign has failed.")
     if not _power_is_known(parameters):
         return t("Only if the cells' power is {power:g} dBm, as was assumed.", power=parameters.radio.rs_power_dbm)

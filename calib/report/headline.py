@@ -177,8 +177,8 @@ def caveats(notes: Sequence[Finding]) -> list[Finding]:
     return gravest_first(item for item in notes if item.kind in ("warning", "assumption"))
 
 
-def is_in_doubt(parameters: ParameterSet) -> bool:
-    """Whether a finding about the campaign puts the outdoor model in doubt."""
+def is_outdoor_withheld(parameters: ParameterSet) -> bool:
+    """Whether a finding that bears on the outdoor model withholds a verdict."""
     notes = bearing_on(parameters.notes, "outdoor")
     return any(item.effect != "none" for item in notes) or has_note(notes, "level_implausible")
 
@@ -188,7 +188,7 @@ def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequenc
     steps = []
     if verdict is not None and verdict.outcome == "fail":
         steps.append(_remedy(verdict, t))
-    steps += [t("Mend what the warnings name, and run again.")] if is_in_doubt(parameters) else []
+    steps += [t("Mend what the warnings name, and run again.")] if is_outdoor_withheld(parameters) else []
     steps += [t.note(item) for item in notes if item.kind == "advice"]
     if not parameters.absolute and parameters.validation and (verdict is None or parameters.coupling_loss_absolute):
         flags = ["--gain-dbi"] if parameters.coupling_loss_absolute else ["--rs-power-dbm", "--gain-dbi"]
@@ -201,7 +201,7 @@ def next_steps(parameters: ParameterSet, verdict: Verdict | None, notes: Sequenc
         parameters.absolute
         and parameters.validation
         and parameters.validation.supported
-        and not is_in_doubt(parameters)
+        and not is_outdoor_withheld(parameters)
     ):
         steps.append(t("Put the calibrated coefficients into the planning tool with `calib export`."))
     return steps

@@ -1,9 +1,17 @@
 """The page in a real browser."""
 
+import io
+import math
 import re
 import shutil
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from PIL import Image
+
+from calib.report.document import write_report
 
 A4_TEXT_WIDTH_PX = round((210 - 2 * 16) / 25.4 * 96)
 A4_POINTS = pytest.approx([595, 842], abs=1)
@@ -120,3 +128,37 @@ def test_it_prints_within_a4(page):
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", page.pdf(prefer_css_page_size=True))
     assert 6 <= len(sizes) <= 14
     assert all(list(map(float, size)) == A4_POINTS for size in sizes)
+
+
+def test_street_tiles_are_fetched_only_after_the_click(browser, sample, tmp_path):
+    asked, tile = [], io.BytesIO()
+    Image.new("RGB", (256, 256), "green").save(tile, "png")
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.send_header("Content-Type", "image/png")
+            self.end_headers()
+            self.wfile.write(tile.getvalue())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server, browser.new_page() as opened:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        origin = f"http://127.0.0.1:{server.server_port}"
+        settings = sample.settings.override(
+            report={"tile_url": origin + "/{z}/{x}/{y}.png", "tile_credit": "Test tiles"}
+        )
+        opened.goto(write_report(replace(sample, settings=settings), tmp_path).as_uri(), wait_until="networkidle")
+        before = opened.locator("canvas").screenshot()
+        assert (asked, f"reveals the area to {origin}" in opened.inner_text("#map")) == ([], True)
+        with opened.expect_request_finished():
+            opened.get_by_label("Street map").check()
+        opened.wait_for_load_state("networkidle")
+        opened.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        assert opened.get_by_text("Test tiles").is_visible()
+        assert opened.locator("canvas").screenshot() != before
+        server.shutdown()
+    level = int(asked[0].split("/")[1])
+    # The tile that holds the middle of the town, 30.6 N 114.3 E, by OpenStreetMap's numbering.
+    x, y = (114.3 + 180) / 360, (1 - math.asinh(math.tan(math.radians(30.6))) / math.pi) / 2
+    assert f"/{level}/{int(x * 2**level)}/{int(y * 2**level)}.png" in asked

@@ -43,7 +43,7 @@ def test_the_shipped_campaign_is_what_the_simulator_writes(tmp_path):
     city = small_city()
     settings_file = write_field_files(city, tmp_path)
     assert settings_file.read_text() == (MEASUREMENTS / settings_file.name).read_text()
-    for name in ("drive-test.csv", "indoor-test.csv", "sites.csv"):
+    for name in ("drive-test.csv", "indoor-test.csv", "sites.csv", "meters.csv"):
         fresh, shipped = (pd.read_csv(folder / name, skiprows=1) for folder in (tmp_path, MEASUREMENTS))
         # Another processor may round a level the other way.
         levels = fresh.columns.intersection(["NRSRP (dBm)"])

@@ -86,7 +86,7 @@ class FittedModel:
         terms, weight = self._centred.to_numpy()[rows], self._weight[rows]
         recorded = self._values.loc[rows, list(_TERM_SD_DB)].dropna(axis=1, how="all")
         return PlacementModel(
-            law=best_estimate(self._mixtures(placement, np.zeros((1, 1)))),
+            remainder=best_estimate(self._mixtures(placement, np.zeros((1, 1)))),
             term_means=self._means.loc[placement, self._centred.columns].fillna(0).round(4).tolist(),
             term_covariance=((terms.T * weight) @ terms / weight.sum()).round(6).tolist(),
             ranges={name: (values.min(), values.max()) for name, values in recorded.items()},

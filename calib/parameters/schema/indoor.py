@@ -97,7 +97,7 @@ class Regression(Record):
 class PlacementModel(Record):
     """The part of the model of BPL that belongs to one placement. Lists run over the model's terms."""
 
-    law: BplDistribution
+    remainder: BplDistribution
     """The loss in a building that was not measured, with every term at its mean."""
     term_means: list[float]
     term_covariance: list[list[float]]
@@ -178,7 +178,7 @@ class Indoor(Record):
     """Null in a set of format version 1, whose predictions use `penetration` alone."""
     npi: Noise | None = None
     resamples: dict[Placement, list[BplDistribution]] = {}
-    """Equally likely versions of each placement's distribution. Entries at one position belong to the same draw."""
+    """Equally likely draws of each placement's distribution. Entries at one position belong to the same draw."""
 
     @model_validator(mode="after")
     def _has_resamples(self) -> Self:
