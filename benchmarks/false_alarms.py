@@ -14,10 +14,10 @@ CAMPAIGNS = 100
 
 
 def blocking_codes(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(2000 + seed)
     sites, floor_dbm = int(rng.choice([3, 7, 12, 19, 37])), float(rng.choice([-125, -135, -141]))
     city = simulate(
-        1000 + seed,
+        2000 + seed,
         network=Network(sites, spacing_m=rng.uniform(500, 2000)),
         propagation=Propagation(
             loss_1km_db=rng.uniform(120, 142),

@@ -22,8 +22,8 @@ _SQUARE_M = 50.0  # within the correlation distance of shadowing, so that two re
 _BLOCK_M = 500.0  # well beyond that distance, so that blocks are independent
 _METRES_PER_DEG = 111_000.0
 # Errors that more data does not shrink: two passes never take quite the same line, and other streets of a cell differ
-# in their clutter and in how the receiver chose the cell.
-_SAME_GROUND_DB, _SAME_CELL_DB = 0.5, 1.5
+# in their clutter, in shadowing that spans a district, and in how the receiver chose the cell.
+_SAME_GROUND_DB, _SAME_CELL_DB = 0.5, 2.0
 _MOST_PLACES = 60_000  # bounds the memory of the regression
 
 

@@ -16,6 +16,7 @@ _WALL_WIDTH_DB = 3.0
 _WALL_PLACES = 15
 _WALL_SHARE = 0.01
 _WALL_HEIGHT = 0.4
+_PLACES_AT_STATED = 10  # with fewer near a stated limit, a natural tail may well have none beyond it
 _SATURATED_PLACES = 10
 _SATURATED_RATIO = 3.0
 # Noise shows as a narrow peak at the weak end, far denser than the readings before it. A signal 5 dB above the noise
@@ -104,7 +105,10 @@ def _wall(
         return None, []
     elif notes := _contradiction(weak_db, stated, unit, flag):
         return None, notes
-    elif weak_db.max() < weakness_db(stated, unit) - _WALL_WIDTH_DB:
+    elif (
+        weak_db.max() < weakness_db(stated, unit) - _WALL_WIDTH_DB
+        or _places_between(weak_db, place, 0, 2 * _WALL_WIDTH_DB) < _PLACES_AT_STATED
+    ):
         return None, []
     else:
         value = stated

@@ -72,7 +72,8 @@ def _with_coupling_loss(
     limit = None
     if readings.notna().any():
         truncation = settings.fit.truncation == "auto"
-        places = np.arange(len(readings))
+        spot = samples.reindex(readings.index).groupby(["building_id", "floor", "spot"], dropna=False).ngroup()
+        places = spot.where(samples.spot.reindex(readings.index).notna(), len(spot) + np.arange(len(spot))).to_numpy()
         limit = find_limit(readings.to_numpy(), unbounded.to_numpy(), places, unit, stated, truncation=truncation)[0]
     elif stated is not None:
         limit = Limit(stated, unit, "censored")

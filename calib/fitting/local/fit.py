@@ -32,6 +32,7 @@ _FIELDS = (
     *(Component(shared_by="all", distance_m=scale) for scale in (40, 150, 800, 3000)),
     Component(shared_by="all", distance_m=200, bearing_deg=60),
     Component(shared_by="band", distance_m=200),
+    Component(shared_by="band", kind="predicted"),
     Component(shared_by="site"),
     *(Component(shared_by="site", distance_m=scale) for scale in (100, 500)),
     Component(shared_by="site", bearing_deg=10, radial_decades=0.5),
@@ -56,7 +57,7 @@ class LocalFit:
 
 def fit_local(fit: OutdoorFit, origin: tuple[float, float], cells: pd.DataFrame) -> LocalFit | None:
     """Fit the fields' variances and score the result. None where too few places have a position."""
-    places, street_folds = fit.places, fit.splits.street_folds
+    places, street_folds = _with_levels(fit.places, fit.logged.fitted_db), fit.splits.street_folds
     mapped = _mapped(places)
     if len(mapped) < _LEAST_PLACES or street_folds is None or len(np.unique(street_folds[mapped])) < 3:
         return None
@@ -70,6 +71,7 @@ def fit_local(fit: OutdoorFit, origin: tuple[float, float], cells: pd.DataFrame)
         components=list(_FIELDS),
         origin=origin,
         distance_m=tuple(table.distance_m.quantile([0.02, 0.98])),
+        level_dbm=tuple(table.serving_dbm.quantile([0.002, 0.998])),
         readings=1 / float(np.mean(1 / table["count"])),
         places=len(mapped),
         sites=effective_count(fit.splits.sites[mapped]) if fit.splits.named_sites else 1,
@@ -96,7 +98,17 @@ def shadowing_map(fit: OutdoorFit, parameters: ParameterSet) -> pd.DataFrame:
     table = fit.places.iloc[_mapped(fit.places)].reset_index(drop=True)
     logged_db = as_logged(parameters, table, parameters.site_table())[0]
     table["residual_db"] = table.target_db - logged_db - learned_db(parameters, table, logged_db)
-    return table[list(MAP_COLUMNS)].astype(MAP_COLUMNS)
+    undirected = table.assign(pattern_h_db=table.pattern_h_db.mask(table.azimuth_estimated))
+    table["azimuth_db"] = (
+        logged_db - as_logged(parameters, undirected, parameters.site_table())[0]
+        if table.azimuth_estimated.any()
+        else 0.0
+    )
+    return _with_levels(table, logged_db)[list(MAP_COLUMNS)].astype(MAP_COLUMNS)
+
+
+def _with_levels(places: pd.DataFrame, loss_db: Floats) -> pd.DataFrame:
+    return places.assign(serving_dbm=places.rs_power_dbm + places.net_gain_db - loss_db)
 
 
 def _mapped(places: pd.DataFrame) -> Ints:

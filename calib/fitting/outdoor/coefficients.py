@@ -48,7 +48,7 @@ class Solution:
             ],
             horizontal_weight=self._coefficient(("horizontal_weight", None), 1, places.pattern_h_db.notna().any()),
             vertical_weight=self._coefficient(("vertical_weight", None), 1, places.pattern_v_db.notna().any()),
-            unknown_azimuth_db=self._coefficient(("unknown_azimuth_db", None), 0, 0),
+            unknown_azimuth_db=self._unknown_azimuth_db(used),
             unknown_tilt_db=self._coefficient(("unknown_tilt_db", None), 0, 0),
             diffraction_weight=self._coefficient(("diffraction_weight", None), 0, 0),
             clutter_db={str(key[1]): self._coefficient(key, 0, 0) for key in keys if key[0] == "clutter_db"},
@@ -56,6 +56,18 @@ class Solution:
             device_height_db=self._coefficient(("device_height_db", None), HEIGHT_SLOPE_DB, HEIGHT_SLOPE_DB),
             effective_height=self.regression.design.form.effective_height,
         )
+
+    def _unknown_azimuth_db(self, used: pd.DataFrame) -> Coefficient:
+        """The mean attenuation of all cells that the site table gives no azimuth, those with an estimate included.
+
+        The others alone are a poor guide to a cell that was not measured: most were only heard from behind.
+        """
+        others = self._coefficient(("unknown_azimuth_db", None), 0, 0)
+        if not used.azimuth_estimated.any():
+            return others
+        nominal_db = used.pattern_h_db[used.azimuth_estimated | used.pattern_h_db.isna()]
+        weight = self._coefficient(("horizontal_weight", None), 1, 1).value
+        return Coefficient(value=(weight * nominal_db).fillna(others.value).mean(), textbook=0, status="fitted")
 
     def _buildings(self, used: pd.DataFrame) -> BuildingModel | None:
         terms = {

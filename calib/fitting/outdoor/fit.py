@@ -70,12 +70,18 @@ class _Grouped:
     settings: Settings
 
     @classmethod
-    def of(cls, measured: Places, settings: Settings) -> "_Grouped":
+    def of(cls, measured: Places, base: ParameterSet, settings: Settings) -> "_Grouped":
         if settings.fit.model != "auto":
             require_model(settings.fit.model)
         splits = Splits.of(measured.table)
         band, bands = find_groups(measured.table, settings.fit)
-        return cls(measured.table.assign(band=band, block=splits.blocks), bands, splits, settings)
+        is_estimated = measured.table.cell_id.isin(list(base.audit.estimated_azimuths) if base.audit else [])
+        return cls(
+            measured.table.assign(band=band, block=splits.blocks, azimuth_estimated=is_estimated),
+            bands,
+            splits,
+            settings,
+        )
 
     def without_outliers(self, form: Form, trusted: Bools) -> tuple[Solution, pd.DataFrame]:
         design = build_design(self.places, self.bands, form, self.settings.radio.device_height_m)
@@ -96,14 +102,14 @@ class _Grouped:
 
 def audit_places(measured: Places, base: ParameterSet, settings: Settings) -> Audit | None:
     """The site audit alone."""
-    return _Grouped.of(measured, settings).first_fit(base)[1]
+    return _Grouped.of(measured, base, settings).first_fit(base)[1]
 
 
 def fit_outdoor(
     measured: Places, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
 ) -> OutdoorFit:
     """Fit a model for each band and area type. `base` supplies the network."""
-    grouped, height_m = _Grouped.of(measured, settings), settings.radio.device_height_m
+    grouped, height_m = _Grouped.of(measured, base, settings), settings.radio.device_height_m
     bands, splits = grouped.bands, grouped.splits
     places, audit = grouped.first_fit(base)
     suspect = places.cell_id.isin(audit.suspect_cells if audit else []).to_numpy()

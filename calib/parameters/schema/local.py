@@ -12,8 +12,9 @@ class Component(Record):
 
     shared_by: Literal["all", "band", "site", "cell", "place"]
     """Which links have this field in common."""
-    kind: Literal["level", "cosine", "slope", "fading"] = "level"
+    kind: Literal["level", "cosine", "slope", "predicted", "fading"] = "level"
     """cosine: varies as the cosine of bearing, like a turned antenna. slope: grows with lg distance from the mast.
+    predicted: grows with the portable layer's level, so that less of its differences may show within one place.
     fading: shrinks with the number of readings that were averaged."""
     distance_m: float | None = Field(None, gt=0)
     """Separation on the ground."""
@@ -61,6 +62,8 @@ class Local(Record):
     """Latitude and longitude of the plane in which separations are measured."""
     distance_m: tuple[float, float]
     """The range of distance from the mast over which a slope acts."""
+    level_dbm: tuple[float, float] = (0, 0)
+    """The range of the portable layer's levels at the measured places."""
     readings: float = Field(gt=0)
     """The typical number of readings in a place."""
     places: int

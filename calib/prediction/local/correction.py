@@ -25,6 +25,29 @@ def local_correction(
     Far from the map they are 0, the portable spread and 0. Points that lie together share their neighbours, unless
     `exact`, as in format version 1.
     """
+    azimuth_db = shadowing_map.reindex(columns=["azimuth_db"]).azimuth_db.fillna(0)
+    is_undirected = (
+        links.pattern_h_db.isna() & ~links.cell_id.isin(shadowing_map.cell_id)
+    ).to_numpy() & azimuth_db.any()
+    result = np.empty((3, len(links)))
+    for rows, shift_db in ((~is_undirected, None), (is_undirected, azimuth_db)):
+        if rows.any():
+            result[:, rows] = _correction(
+                layer, _shifted(shadowing_map, shift_db), links[rows], portable_sigma_db[rows], exact=exact
+            )
+    return result[0], result[1], result[2]
+
+
+def _shifted(places: pd.DataFrame, by_db: pd.Series | None) -> pd.DataFrame:
+    """Like with like: a cell whose azimuth nobody knows is compared with the others as if theirs were unknown too."""
+    if by_db is None:
+        return places
+    return places.assign(residual_db=places.residual_db + by_db, serving_dbm=places.serving_dbm + by_db)
+
+
+def _correction(
+    layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame, portable_sigma_db: Floats, *, exact: bool
+) -> tuple[Floats, Floats, Floats]:
     extra_db, sigma_db, measured = np.zeros(len(links)), portable_sigma_db.copy(), np.zeros(len(links))
     placed = np.flatnonzero(links.lat.notna() & links.distance_m.notna())
     table = pd.concat([shadowing_map, links.iloc[placed].reindex(columns=shadowing_map.columns)], ignore_index=True)

@@ -17,8 +17,10 @@ _STEPS_PER_ROOT_M, _STEPS = 32, 4096  # steps of the square root of distance, ou
 class Pairs:
     """Each point of a row with each point of the same row of `others`. Results are rows x points x other points."""
 
-    def __init__(self, points: Points, rows: Ints, others: Ints) -> None:
+    def __init__(self, points: Points, rows: Ints, others: Ints, neighbours: Ints | None = None) -> None:
+        """`neighbours` are those that each row is predicted from, if they are not the `others`."""
         self._points, self._rows, self._others = points, rows, others
+        self._neighbours = others if neighbours is None else neighbours
         self._decays: dict[tuple[str, float], Singles] = {}
 
     @cached_property
@@ -51,6 +53,10 @@ class Pairs:
             factors.append(1 - self._chord_squared / 2)
         elif component.kind == "slope":
             factors.append(np.multiply(*self._sides(self._points.scaled_decades)))
+        elif component.kind == "predicted":
+            # Counted from the first neighbour, so that only differences within the neighbourhood matter.
+            first = np.take_along_axis(self._neighbours, (self._neighbours >= 0).argmax(axis=1, keepdims=True), axis=1)
+            factors.append(np.multiply(*self._sides(self._points.scaled_level, self._points.scaled_level[first])))
         elif component.kind == "fading":
             factors.append(1 / self._sides(self._points.count)[0])
         return np.asarray(reduce(np.multiply, factors or [np.ones(1, np.float32)]), np.float32)
@@ -96,9 +102,9 @@ class Covariance:
             applies = 1 if item.shared_by == "all" else sharing >> _OWNERS.index(item.shared_by) & 1
             self._table += applies * item.variance_db2 * np.exp(-distance_m / (item.distance_m or np.inf))
 
-    def between(self, rows: Ints, others: Ints) -> Floats:
+    def between(self, rows: Ints, others: Ints, neighbours: Ints | None = None) -> Floats:
         """In dB squared, for the `Pairs` of `rows` and `others`."""
-        pairs = Pairs(self._points, rows, others)
+        pairs = Pairs(self._points, rows, others, neighbours)
         sharing = sum(pairs.same[name].view(np.uint8) * np.uint8(2**bit) for bit, name in enumerate(_OWNERS))
         step = np.minimum(np.sqrt(pairs.distance_m) * _STEPS_PER_ROOT_M, _STEPS - 1).astype(np.uint16)
         total_db2 = self._table.take(step + sharing * np.uint16(_STEPS))

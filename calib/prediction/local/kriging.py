@@ -61,9 +61,10 @@ def krige_shared(
     covariance = Covariance(points, layer.components).between
     order = np.argsort(group, kind="stable")
     ends = np.searchsorted(group[order], np.arange(len(neighbours) + 1))
-    prior_db2 = np.concatenate(
-        [covariance(some[:, None], some[:, None]).ravel() for some in np.array_split(targets, len(targets) // 4096 + 1)]
-    )
+    blocks = np.array_split(np.arange(len(targets)), len(targets) // 4096 + 1)
+    prior_db2 = np.vstack(
+        [covariance(targets[at, None], targets[at, None], neighbours[group[at]]) for at in blocks]
+    ).ravel()
     prior_db2 += _JITTER_DB2
     size, (mean_db, explained_db2) = neighbours.shape[1], np.empty((2, len(targets)))
     for batch in batches(len(neighbours)):

@@ -19,6 +19,8 @@ MAP_COLUMNS = {
     "distance_m": "float64",
     "bearing_deg": "float64",
     "count": "float64",
+    "serving_dbm": "float64",  # the portable layer's level, as the log would show it
+    "azimuth_db": "float64",  # what an estimated azimuth adds to the loss of a cell that has none
     "residual_db": "float64",  # measured less portable loss
     "residual_variance": "float64",  # of a lost place's expected residual; otherwise 0
 }
@@ -37,10 +39,12 @@ class Points:
     """lg of the distance from the mast."""
     scaled_decades: Floats
     """The same within the layer's range, scaled to about -2..2."""
+    scaled_level: Floats
+    """The portable layer's level, within the layer's range and scaled likewise."""
     count: Floats
     noise_db2: Floats
     serving_dbm: Floats
-    """Format version 1 only: the portable layer's level, in a log of serving cells."""
+    """The portable layer's level as it is, which format version 1 compares between serving cells."""
     owners: dict[str, Ints]
     """A number for each point's band, site and cell."""
 
@@ -48,24 +52,30 @@ class Points:
     def of(cls, table: pd.DataFrame, layer: Local) -> "Points":
         """From a table of `MAP_COLUMNS`."""
         east_m, north_m = np.nan_to_num(to_plane_m(table.lat, table.lon, layer.origin))
-        decades, (near, far) = lg(np.maximum(table.distance_m, 1)), lg(layer.distance_m)
+        decades = lg(np.maximum(table.distance_m, 1))
         bearing_rad = np.radians(floats(table.bearing_deg.fillna(0)))
+        level_dbm = floats(table.reindex(columns=["serving_dbm"]).serving_dbm)
         return cls(
             east_m,
             north_m,
             np.sin(bearing_rad),
             np.cos(bearing_rad),
             decades,
-            4 * (np.clip(decades, near, far) - (near + far) / 2) / max(far - near, 0.1),
+            _scaled(decades, *lg(layer.distance_m), least_span=0.1),
+            _scaled(level_dbm, *layer.level_dbm, least_span=1),
             floats(table["count"].fillna(layer.readings)),
             floats(table.residual_variance.fillna(0)),
-            floats(table.reindex(columns=["serving_dbm"]).serving_dbm.where(table.cell_id.notna())),
+            np.where(table.cell_id.notna(), level_dbm, np.nan),
             {
                 "band": nominal_band_mhz(table.freq_mhz).astype(np.intp),
                 "site": _numbers(table.site_id),
                 "cell": _numbers(table.cell_id),
             },
         )
+
+
+def _scaled(values: Floats, low: float, high: float, *, least_span: float) -> Floats:
+    return floats(np.nan_to_num(4 * (np.clip(values, low, high) - (low + high) / 2) / max(high - low, least_span)))
 
 
 def _numbers(names: pd.Series) -> Ints:
