@@ -16,7 +16,7 @@ WIDTH_PX = 1000
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        demo(folder)
+        demo(folder, modem=True)
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": WIDTH_PX, "height": 1400}, device_scale_factor=1.5)
         page.goto((Path(folder) / "report.html").as_uri())

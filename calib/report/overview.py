@@ -98,5 +98,5 @@ def _margin_bars(verdict: Verdict, t: Language) -> tuple[list[Bar], float]:
     return [
         bar(t("The default's margin"), "default", 0, levels_db[0]),
         *(bar(t.term(cause), "gain" if after > before else "loss", before, after) for cause, (before, after) in steps),
-        bar(t("The calibrated margin"), "calibrated", 0, levels_db[-1]),
+        bar(t("The calibrated margin"), "calibrated", 0, verdict.calibrated.devices.margin_db.value),
     ], round(-100 * low_db / span_db, 1)

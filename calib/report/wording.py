@@ -65,3 +65,10 @@ def interval(estimate: Estimate, spec: str, t: Language) -> str:
     """The ends of an interval; empty where they round to the same."""
     low, high = number(estimate.low, spec), number(estimate.high, spec)
     return "" if low == high else t("{low} to {high}", low=low.removesuffix("%"), high=high)
+
+
+def planning_radius(radius_m: float | None, is_sound: bool, t: Language) -> str:
+    """In metres, or why there is none."""
+    if radius_m:
+        return f"{radius_m:.0f}"
+    return t("none passes") if is_sound else t("not known")

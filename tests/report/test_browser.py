@@ -155,7 +155,7 @@ def test_street_tiles_are_fetched_only_after_the_click(browser, sample, tmp_path
             opened.get_by_label("Street map").check()
         opened.wait_for_load_state("networkidle")
         opened.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-        assert opened.get_by_text("Test tiles").is_visible()
+        assert opened.get_by_text("Test tiles", exact=True).is_visible()
         assert opened.locator("canvas").screenshot() != before
         server.shutdown()
     level = int(asked[0].split("/")[1])

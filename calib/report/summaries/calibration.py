@@ -15,7 +15,7 @@ from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report import headline
 from calib.report.cards import level_proviso
 from calib.report.summary import Summary
-from calib.report.wording import band_name, default_title, interval, model_title, number, percent
+from calib.report.wording import band_name, default_title, interval, model_title, number, percent, planning_radius
 
 if TYPE_CHECKING:
     from calib.planning.results import Results
@@ -123,7 +123,7 @@ def _plan_rows(verdict: Verdict, t: Language) -> Iterator[list[str]]:
     ]
     yield [
         t("Planning radius (m)"),
-        *(f"{item.planning_radius_m:.0f}" if item.planning_radius_m else t("none passes") for item in (default, ours)),
+        *(planning_radius(item.planning_radius_m, verdict.is_sound, t) for item in (default, ours)),
         "",
     ]
 

@@ -7,7 +7,7 @@ from calib.planning.site_choice import SiteChoice
 from calib.planning.verdict import Assessment, Shares, Verdict
 from calib.report import headline
 from calib.report.summary import Summary
-from calib.report.wording import interval, percent
+from calib.report.wording import interval, percent, planning_radius
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 _BUILDINGS_SHOWN, _SITES_SHOWN = 5, 12
@@ -72,7 +72,7 @@ def choice_summary(choice: SiteChoice, t: Language) -> Summary:
 
 def _add_verdict(out: Summary, verdict: Verdict, t: Language) -> None:
     add_outcome(out, verdict, t)
-    default, ours = (_lines(item, t) for item in (verdict.default, verdict.calibrated))
+    default, ours = (_lines(item, verdict.is_sound, t) for item in (verdict.default, verdict.calibrated))
     out.table(
         ["", t("Default"), t("Calibrated (95% interval)")], ([label, default[label], ours[label]] for label in ours)
     )
@@ -81,7 +81,7 @@ def _add_verdict(out: Summary, verdict: Verdict, t: Language) -> None:
     out.say().table(header, rows)
 
 
-def _lines(item: Assessment, t: Language) -> dict[str, str]:
+def _lines(item: Assessment, is_sound: bool, t: Language) -> dict[str, str]:
     classes, margin_db = item.devices.classes, item.devices.margin_db
     return {
         t("Devices served"): _share(item.devices.served, t),
@@ -92,7 +92,7 @@ def _lines(item: Assessment, t: Language) -> dict[str, str]:
         t("Margin (dB)"): _with_interval(f"{margin_db.value:+.1f}", interval(margin_db, "+.1f", t)),
         t("Uplink / downlink MCL (dB)"): f"{item.uplink_mcl_db:.1f} / {item.downlink_mcl_db:.1f}",
         t("Limited by"): t.term(item.limiting_link),
-        t("Planning radius (m)"): f"{item.planning_radius_m:.0f}" if item.planning_radius_m else t("none passes"),
+        t("Planning radius (m)"): planning_radius(item.planning_radius_m, is_sound, t),
     }
 
 
