@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calib.core.threads import in_threads
 from calib.fitting.local.trees import fit_trees
 from calib.fitting.local.variances import fit_variances
 from calib.fitting.outdoor.fit import OutdoorFit
@@ -21,7 +22,7 @@ from calib.propagation.arrays import Floats, Ints
 
 _LEAST_PLACES = 100
 # How many held-out places set the variances, and how many are scored.
-_STREET_TARGETS, _SITE_TARGETS = (1000, 5000), (600, 3000)
+_STREET_TARGETS, _SITE_TARGETS = (1000, 4000), (600, 2000)
 _LEAST_SHARE = 0.002  # of the total variance; a weaker field only costs time
 _OFFSET_PRIOR_BLOCKS = 2.0
 
@@ -120,13 +121,13 @@ def _held_out(fit: OutdoorFit, unseen_db: Floats, points: Points, folds: Ints, c
     """For each fold, neighbourhoods from the other folds, and residuals about a regression that did not see it."""
     mapped = _mapped(fit.places)
     drawn = np.random.default_rng(1).permutation(mapped)[:count]
-    result = []
-    for fold, fitted_db in enumerate(fit.logged.fitted_without_db(folds)):
-        known, targets = mapped[folds[mapped] != fold], drawn[folds[drawn] == fold]
-        if len(known) and len(targets):
-            rows = find_neighbours(points, known, targets)
-            result.append((rows, (fit.places.target_db.to_numpy() - fitted_db - unseen_db)[rows]))
-    return result
+
+    def trial(fold: int) -> tuple[Ints, Floats]:
+        rows = find_neighbours(points, mapped[folds[mapped] != fold], drawn[folds[drawn] == fold])
+        return rows, (target_db - fitted_db[fold] - unseen_db)[rows]
+
+    target_db, fitted_db = fit.places.target_db.to_numpy(), list(fit.logged.fitted_without_db(folds))
+    return in_threads(trial, (fold for fold in np.unique(folds[drawn]) if (folds[mapped] != fold).any()))
 
 
 def _first(folds: list[tuple[Ints, Floats]], count: int) -> list[tuple[Ints, Floats]]:

@@ -1,9 +1,11 @@
 """The variance of each field, chosen to predict held-out places well."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from calib.core.threads import in_threads
 from calib.parameters.schema.local import Component
 from calib.prediction.local.covariance import correlations
 from calib.prediction.local.kriging import batches, solve
@@ -22,11 +24,8 @@ def fit_variances(points: Points, trials: Sequence[tuple[Ints, Floats]], compone
 
     A trial holds neighbourhoods, each ending in its target, and the residuals at those points.
     """
-    cases = [
-        (rows[batch], residual_db[batch], correlations(points, rows[batch], components))
-        for rows, residual_db in trials
-        for batch in batches(len(rows))
-    ]
+    parts = [(rows[batch], residual_db[batch]) for rows, residual_db in trials for batch in batches(len(rows))]
+    cases = in_threads(lambda part: (*part, correlations(points, part[0], components)), parts)
     total_db2 = np.mean(np.concatenate([residual_db[:, -1] ** 2 for _, residual_db in trials])) + 0.1
     centre = np.full(len(components), np.log(total_db2 / len(components)))
     precision = np.full(len(components), _PRIOR_PRECISION)
@@ -35,8 +34,7 @@ def fit_variances(points: Points, trials: Sequence[tuple[Ints, Floats]], compone
         tried = best + step
         gradient, information = precision * (centre - tried), np.diag(precision)
         value = 0.5 * float(gradient @ (tried - centre))
-        for case in cases:
-            more = _score(points, *case, np.exp(tried))
+        for more in in_threads(partial(_score, points, np.exp(tried)), cases):
             value, gradient, information = value + more[0], gradient + more[1], information + more[2]
         if value <= best_value:
             step = step / 2
@@ -49,10 +47,9 @@ def fit_variances(points: Points, trials: Sequence[tuple[Ints, Floats]], compone
     return floats(np.exp(best))
 
 
-def _score(
-    points: Points, rows: Ints, residual_db: Floats, parts: Singles, variances_db2: Floats
-) -> tuple[float, Floats, Floats]:
+def _score(points: Points, variances_db2: Floats, case: tuple[Ints, Floats, Singles]) -> tuple[float, Floats, Floats]:
     """A batch's log-likelihood, with its gradient and expected information by each log variance."""
+    rows, residual_db, parts = case
     kriged = solve(points, rows, residual_db, parts, variances_db2)
     # With u = (-weights, 1), a change dK of covariance moves the mean by u dK (pulls, 0) and the variance by u dK u.
     contrast = np.column_stack([-kriged.weights, np.ones(len(rows))]).astype(np.float32)

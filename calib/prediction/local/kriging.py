@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from calib.core.threads import in_threads
 from calib.parameters.schema.local import Local
 from calib.prediction.local.covariance import Covariance
 from calib.prediction.local.points import Points
 from calib.propagation.arrays import Floats, Ints, Singles, floats
 
-_BATCH = 16  # neighbourhoods whose matrices fit in the processor's cache together
+_BATCH = 32  # neighbourhoods whose matrices fit in the processor's cache together
 _ABSENT_DB2 = 1e9
 _JITTER_DB2 = 0.05
 
@@ -67,7 +68,8 @@ def krige_shared(
     ).ravel()
     prior_db2 += _JITTER_DB2
     size, (mean_db, explained_db2) = neighbours.shape[1], np.empty((2, len(targets)))
-    for batch in batches(len(neighbours)):
+
+    def solve_batch(batch: slice) -> None:
         rows, edges = neighbours[batch], ends[batch.start : batch.stop + 1]
         among = covariance(rows, rows)
         among.reshape(len(rows), -1)[:, :: size + 1] += np.where(
@@ -79,4 +81,6 @@ def krige_shared(
         weights = np.vstack([dposv(matrix.T, part.T)[1].T for matrix, part in zip(among, parts, strict=True)])
         mean_db[some] = np.vecdot(weights, np.where(rows < 0, 0, residual_db[batch])[group[some] - batch.start])
         explained_db2[some] = np.vecdot(weights, cross)
+
+    in_threads(solve_batch, batches(len(neighbours)))
     return mean_db, prior_db2 - explained_db2, prior_db2
