@@ -30,7 +30,6 @@ CODES = {
     "cells": ("audit_table_contradicted", "audit_suspects"),
     "path_loss": ("loss_below_free_space", "loss_too_low", "loss_too_high"),
     "penetration_loss": (
-        "penetration_negative",
         "penetration_near_zero",
         "penetration_inverted",
         "indoor_stronger_inside",

@@ -21,7 +21,7 @@ _SATURATED_PLACES = 10
 _SATURATED_RATIO = 3.0
 # Noise shows as a narrow peak at the weak end, far denser than the readings before it. A signal 5 dB above the noise
 # reads 1.2 dB too high, and is the weakest that counts.
-_NOISE_WIDTH_DB, _NOISE_SHARE, _NOISE_RATIO, _ABOVE_NOISE_DB = 6.0, 0.2, 4.0, 5.0
+_NOISE_WIDTH_DB, _NOISE_SHARE, _NOISE_RATIO, _ABOVE_NOISE_DB = 6.0, 0.2, 3.0, 5.0
 # In a log of this many places, up to a few that lie this far beyond all others are glitches.
 _MANY_PLACES, _GLITCHES, _GLITCH_GAP_DB = 100, 3, 5.0
 _STRAY_SHARE = 0.01

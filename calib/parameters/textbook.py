@@ -42,6 +42,7 @@ def textbook_band(
         coefficients={key: Coefficient(value=value, textbook=value) for key, value in values.items()},
         loss_1km_db=_exact(near_db),
         slope_db=_exact(far_db - near_db),
+        slope_source="prior",
         sigma_db=_exact(SIGMA_DB),
         correlation_distance_m=CORRELATION_DISTANCE_M,
         site_correlation=SITE_CORRELATION,

@@ -35,3 +35,15 @@ def test_readings_piled_at_one_value_are_censored():
 def test_the_limit_of_lost_rows_is_stated_or_assumed_aloud(stated, value, codes):
     limit, found = limit_of(np.where(LEVELS_DBM < -115, np.nan, LEVELS_DBM), stated)
     assert (limit.kind, limit.value, found) == ("censored", value, codes)
+
+
+def test_a_stated_limit_is_obeyed_with_a_warning_where_the_noise_comes_first():
+    rng = np.random.default_rng(1)
+    noisy = 10 * np.log10(10 ** (rng.normal(-108, 18, 4000) / 10) + 10 ** (rng.normal(-110, 0.7, 4000) / 10))
+    assert limit_of(noisy)[1] == ["limit_noise"]
+    limit, codes = limit_of(noisy, -120)
+    assert (limit.value, codes) == (-120, ["limit_in_noise"])
+
+
+def test_a_tail_that_only_just_reaches_a_stated_limit_is_not_truncated():
+    assert limit_of(LEVELS_DBM[:100], LEVELS_DBM[:100].min() - 1) == (None, [])

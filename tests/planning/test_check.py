@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 
 from calib import check
+from calib.core.record import Estimate
 from calib.fitting.calibrate import calibrate
 from calib.fitting.indoor.fit import fit_indoor
 from calib.parameters.storage import save_parameters
 from calib.parameters.textbook import textbook_parameters
+from calib.planning.caveats import withholding
+from calib.planning.radius import planning_radius_m
+from calib.planning.scenario import Scenario
+from calib.planning.simulation import Simulation
 from calib.settings.campaign import Settings
 from calib.simulation.buildings import Buildings
 from calib.simulation.city import simulate
@@ -148,3 +153,45 @@ def test_bad_settings_are_refused(calib, tmp_path, flags):
 def test_values_that_fill_gaps_in_the_files_do_not_replace_the_measured_cells(parameters, verdict):
     settings = Settings().override(check={"target_share": 0.75}, radio={"gain_dbi": 30, "height_m": 80})
     assert check(parameters, settings).calibrated == verdict.calibrated
+
+
+def changed(record, **changes):
+    return record.model_copy(update=changes)
+
+
+def at_its_bound(parameters):
+    band = parameters.outdoor.bands[0]
+    coefficients = {name: changed(item, status="at_limit") for name, item in band.coefficients.items()}
+    return parameters.updated(outdoor=changed(parameters.outdoor, bands=[changed(band, coefficients=coefficients)]))
+
+
+@pytest.mark.parametrize(
+    ("code", "change", "plan"),
+    [
+        ("check_other_band", lambda p: p, {"carrier_mhz": 1800}),
+        ("check_power_assumed", lambda p: p.updated(radio=changed(p.radio, assumed=["rs_power_dbm"])), {}),
+        ("check_truncated", lambda p: p.updated(indoor=changed(p.indoor, truncated=True)), {}),
+        ("planning_power_assumed", lambda p: p.updated(coupling_loss_absolute=False), {}),
+        ("planning_slope_at_bound", at_its_bound, {}),
+        ("planning_textbook", lambda p: p.updated(outdoor=textbook_parameters().outdoor), {}),
+        ("planning_unsupported", lambda p: p.updated(validation=changed(p.validation, supported=False)), {}),
+    ],
+)
+def test_a_finding_takes_away_a_radius_that_would_pass(parameters, code, change, plan):
+    sound, flawed = (
+        Simulation(Scenario.of(*case))
+        for case in ((parameters, None), (change(parameters), Settings().override(plan=plan)))
+    )
+    radius_m, mix = Estimate(value=400, low=400, high=400), {"basement": 1.0}
+    assert code in [item.code for item in withholding(flawed, mix)]
+    assert (planning_radius_m(sound, mix, radius_m), planning_radius_m(flawed, mix, radius_m)) == (400, None)
+
+
+def test_a_close_call_that_no_survey_can_settle_says_so(parameters):
+    asked = {"plan": {"bpl": "p2109-efficient"}}
+    target = {"target_share": on_sites(parameters, **asked).calibrated.devices.served.value}
+    assert reasons(on_sites(parameters, check=target, **asked)) == ["check_too_close"]
+    few = parameters.site_table()[["lat", "lon"]][::9].add(0.005).assign(placement="basement")
+    assert reasons(check(parameters, Settings().override(check={"target_share": 0.8}, **asked), devices=few)) == [
+        "devices_too_close"
+    ]

@@ -240,3 +240,23 @@ def test_an_unknown_power_is_not_absolute_but_levels_are_kept():
     assert (known.absolute, guessed.absolute, guessed.coupling_loss_absolute) == (True, False, False)
     levels = [item.radio.rs_power_dbm - item.outdoor.bands[0].loss_1km_db.value for item in (known, guessed)]
     assert levels[0] == pytest.approx(levels[1], abs=0.05)
+
+
+def test_a_log_that_is_nearly_all_lost_supports_nothing(rng):
+    distance_m = rng.uniform(1000, 4000, 150)
+    campaign = distance_log(distance_m, 130 + 35 * np.log10(distance_m / 1000) + rng.normal(0, 8, 150))
+    samples = campaign.samples
+    samples["lost"] = samples.path_loss_db > samples.path_loss_db.quantile(0.12)
+    samples["path_loss_db"] = samples.path_loss_db.mask(samples.lost)
+    assert "unsupported_mostly_lost" in codes(fitted(campaign))
+
+
+def test_a_level_that_differs_widely_between_few_districts_supports_nothing():
+    city = simulate(
+        3,
+        network=Network(sites=1, spacing_m=3000),
+        propagation=Propagation(district_sigma_db=30),
+        drive=Drive(8, step_m=25),
+        floor_dbm=-300,
+    )
+    assert "unsupported_uncertain" in codes(fitted(city.campaign))
