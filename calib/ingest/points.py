@@ -24,6 +24,7 @@ from calib.ingest.tabular.values import cleaned, decimal_marks, holds, plain_num
 from calib.settings.campaign import Settings
 
 _PERSONAL = re.compile(r"imsi|imei|msisdn|iccid|tmsi|s1apid|deviceserial|missionid|phonenumber|手机号|电话")
+_TELL_PLACEMENT = ("placement", "floor", "spot", "walls", "depth_m")
 _NUMBER = r"^-?\d[\d.]*(?:,\d+)?$"
 # Any other number, such as 007 or one of 16 digits, would not be written back the same.
 _SAFE_NUMBER = r"^(?:-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)?$"
@@ -39,7 +40,7 @@ class Points:
     """`SAMPLE_COLUMNS`, but `serving` is NA where the row does not say."""
     notes: list[Finding]
     has_placement: pd.Series
-    """Whether a row states or implies its placement. The others are `outdoor` in `standard`."""
+    """Whether a row states or implies its placement. In `standard` the others are outdoor, or indoor in a building."""
 
 
 def read_points(points: TableSource, settings: Settings, sites: pd.DataFrame | None = None) -> Points:
@@ -72,12 +73,16 @@ def read_points(points: TableSource, settings: Settings, sites: pd.DataFrame | N
     if personal:
         notes.append(finding("points_identifiers", headers=", ".join(personal)))
     ids = {table.headers[at] for table in usable for at, field in table.read.items() if field in CELL_NAMES}
-    return Points(written.drop(columns=personal).apply(_typed, ids=ids), standard, notes, places.placement.notna())
+    return Points(written.drop(columns=personal).apply(_typed, ids=ids), standard, notes, places.has_placement.eq(True))
 
 
 def _places(table: Table) -> pd.DataFrame:
     places = read_places(table).assign(serving=read_serving(table))
     has_own = pd.concat([table.text(field) for field in POSITION_FIELDS], axis="columns").notna().any(axis="columns")
+    places["has_placement"] = pd.concat(map(table.text, _TELL_PLACEMENT), axis="columns").notna().any(axis="columns")
+    # A row that says nothing of where it is, such as a total, is not in the building above it.
+    is_nowhere = ~has_own & ~places.has_placement & table.text("building_id").isna()
+    places.loc[is_nowhere, ["lat", "lon"]] = float("nan")
     if len(borrowed := places.index[places.lat.notna() & ~has_own]):
         table.notes.append(finding("points_borrowed", file=table.name, rows=len(borrowed), row=borrowed[0]))
     return _with_blank_rows(places, table)

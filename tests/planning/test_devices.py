@@ -111,3 +111,10 @@ def test_the_search_needs_at_most_one_site_more_than_the_optimum(dense, town_par
     optimum = milp(is_site, constraints=rules, integrality=is_site, bounds=Bounds(0, 1)).fun
     assert (covers @ chosen > 0).sum() >= 380
     assert chosen.sum() <= round(optimum) + 1
+
+
+def test_a_building_alone_tells_no_placement_and_a_total_is_no_device(town, town_parameters):
+    table = meters(town.world, 6, 12)[0].drop(columns="Placement").assign(Building=list("AABBCC"))
+    table.loc[6, "Meter"] = "Total"
+    result = check_devices(town_parameters, table, Settings().override(devices={"placement": "basement"}))
+    assert (result.verdict.mix, result.verdict.listed_devices) == ({"basement": 1}, 6)
