@@ -4,7 +4,8 @@
 
 A set is a folder with samples.csv[.gz] and sites.csv in calib's columns. Blocks of 200 m are held out in five folds.
 The truth is a cell's mean level in a 25 m square. The prediction is told only where the square is, not which cell or
-band served there, and goes through the same choice of cell as `calib coverage`.
+band served there, and goes through the same choice of cell as `calib coverage`. A phone prefers some bands to a
+stronger one, which only the local layer learns, so the last column is told the carrier.
 """
 
 import sys
@@ -32,17 +33,18 @@ def held_out_shares(folder, folds=5):
     rows = rows.assign(column=east_m // 25, row=north_m // 25, file=folder.name)
     block = rows.groupby([east_m // 200, north_m // 200]).ngroup()
     fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % folds
-    levels_dbm = {"measured": [], "both layers": [], "portable layer": [], "plain regression": []}
+    levels_dbm = {"measured": [], "both layers": [], "portable layer": [], "portable, carrier known": []}
     for held in range(folds):
         parameters, _ = calibrate(Campaign(conform(rows[fold != held].reset_index(), SAMPLE_COLUMNS), sites))
         squares = rows[fold == held].groupby(["cell_id", "column", "row"])[["lat", "lon", "rsrp_dbm"]].mean()
         levels_dbm["measured"].append(squares.rsrp_dbm)
-        for name, used, local in (
-            ("both layers", parameters, True),
-            ("portable layer", parameters, False),
-            ("plain regression", parameters.updated(outdoor=parameters.selection.plain), False),
-        ):
-            levels_dbm[name].append(find_servers(used, squares, local=local).draw(DRAWS * len(squares)).rsrp_dbm)
+        for name, local in (("both layers", True), ("portable layer", False)):
+            levels_dbm[name].append(find_servers(parameters, squares, local=local).draw(DRAWS * len(squares)).rsrp_dbm)
+        cells = parameters.site_table()
+        carrier = squares.index.get_level_values("cell_id").map(cells.set_index("cell_id").freq_mhz)
+        for freq_mhz, own in squares.groupby(carrier):
+            servers = find_servers(parameters, own, cells[cells.freq_mhz == freq_mhz], local=False)
+            levels_dbm["portable, carrier known"].append(servers.draw(DRAWS * len(own)).rsrp_dbm)
     shares = {name: (np.concatenate(parts)[:, None] >= LEVELS_DBM).mean(axis=0) for name, parts in levels_dbm.items()}
     return 100 * pd.DataFrame(shares, LEVELS_DBM)
 

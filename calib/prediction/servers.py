@@ -24,7 +24,8 @@ from calib.prediction.strongest import find_strongest
 from calib.propagation.arrays import Floats, Ints, floats
 
 _SAME_STREET_M = 200.0
-_LOCAL_SITES = 2  # the local layer is slow, and asking it about a third site gains under 0.02 dB of RMSE
+# The local layer is slow. A third site moves a point by 0.3 dB RMS, which averages out over an area.
+_LOCAL_SITES_OF_POINTS, _LOCAL_SITES_OF_AREAS = 3, 2
 _STRIP_DEG = 0.02
 _PATHS_AT_ONCE = 200_000
 GROUND_COLUMNS = ["clutter", "ground_m", "device_height_m", "placement"]
@@ -77,7 +78,7 @@ class Search:
     points_m: Floats
     surroundings: Surroundings | None = None
     ground: pd.DataFrame | None = None
-    """Each point's `GROUND_COLUMNS`. A raster wins over them."""
+    """Each point's `GROUND_COLUMNS`; None for the pixels of an area. A raster wins over them."""
 
     def servers(self, *, local: bool, count: int = CANDIDATE_SITES) -> Servers:
         """Rank the sites over flat ground, then predict the strongest in full and rank them again."""
@@ -90,7 +91,8 @@ class Search:
             return self._as_version_1(servers, band, local=local)
         if local and band.data is not None and band.data.best_server:
             return self._as_measured(servers)
-        return self._in_full(servers, servers.cell[:, :_LOCAL_SITES], local=True) if local else servers
+        sites = _LOCAL_SITES_OF_AREAS if self.ground is None else _LOCAL_SITES_OF_POINTS
+        return self._in_full(servers, servers.cell[:, :sites], local=True) if local else servers
 
     def _has_detail(self) -> bool:
         """Whether anything is known of the points that the model has a term for."""

@@ -10,6 +10,7 @@ from calib.fitting.outdoor import shadowing
 from calib.fitting.outdoor.design import LAW_SLOPE_SD_DB, Key, term_columns
 from calib.fitting.outdoor.intervals import Uncertainty
 from calib.fitting.outdoor.regression import Regression
+from calib.fitting.outdoor.selection import SelectionFit
 from calib.fitting.outdoor.splits import FOLDS
 from calib.parameters.schema.outdoor import BandModel, BuildingModel, Coefficient, DataRange, LineUncertainty, Outdoor
 from calib.parameters.schema.selection import LogKind
@@ -61,9 +62,10 @@ class Solution:
         """The mean attenuation of all cells that the site table gives no azimuth, those with an estimate included.
 
         The others alone are a poor guide to a cell that was not measured: most were only heard from behind.
+        A selection fit knows where they were not heard too, so its own value stands.
         """
         others = self._coefficient(("unknown_azimuth_db", None), 0, 0)
-        if not used.azimuth_estimated.any():
+        if isinstance(self.regression.fit, SelectionFit) or not used.azimuth_estimated.any():
             return others
         nominal_db = used.pattern_h_db[used.azimuth_estimated | used.pattern_h_db.isna()]
         weight = self._coefficient(("horizontal_weight", None), 1, 1).value

@@ -13,8 +13,7 @@ REACH_M = 3000.0
 """Farther than this from any measurement, the local layer says nothing."""
 _APART_M = 1e8  # a third coordinate that keeps each owner's places to themselves
 # Points share neighbours within squares, which are larger the farther they are from the nearest measured place.
-_SIDES_M, _SIDE_GAPS_M = (80.0, 160.0, 320.0), (300.0, 600.0)
-_SAME_PLACE_M = 20.0
+_SIDES_M, _SIDE_GAPS_M = (25.0, 80.0, 160.0, 320.0), (20.0, 250.0, 500.0)
 
 # The nearest places alone would all lie on one street, so the wider rings are thinned.
 # Each ring: whose places, the side in metres of the squares that give one place each, and how many are taken.
@@ -54,9 +53,6 @@ def shared_neighbours(points: Points, known: Ints, targets: Ints, nearest_m: Flo
     The squares are fixed on the ground, so a prediction does not depend on which other points are asked for.
     """
     side_m = np.take(_SIDES_M, np.searchsorted(_SIDE_GAPS_M, nearest_m))
-    # A site that was not measured has only the other cells' readings to go by, and those of its very place tell most.
-    is_new = ~np.isin(points.owners["site"][targets], points.owners["site"][known])
-    side_m[is_new & (nearest_m < _SAME_PLACE_M)] = _SAME_PLACE_M
     east_m, north_m = points.east_m.copy(), points.north_m.copy()
     for values in (east_m, north_m):
         values[targets] = (values[targets] // side_m + 0.5) * side_m
