@@ -18,6 +18,7 @@ from calib.prediction import curves
 from calib.propagation.arrays import floats
 from calib.propagation.model import Link
 
+_LEAST_DRIVEN_PLACES = 200  # a model of fewer is too unsure to measure reports against
 _LEAST_SITES, _LEAST_SITE_REPORTS = 3, 50
 _NO_COMPARISON = finding("mr_no_comparison")
 _UNANCHORED = finding("mr_unanchored", share=INDOOR_SHARE, loss=INDOOR_LOSS_DB)
@@ -72,7 +73,8 @@ def _with(line: MrCarrier, **fields: object) -> MrCarrier:
 
 def _in_modelled_areas(reports: pd.DataFrame, parameters: ParameterSet, band: BandModel) -> pd.DataFrame:
     """Reports from the countryside must not move a model that was driven in town."""
-    modelled = {model.area_type for model in parameters.outdoor.bands if model.band_mhz == band.band_mhz}
+    driven = (model for model in parameters.outdoor.bands if model.data and model.data.places >= _LEAST_DRIVEN_PLACES)
+    modelled = {band.area_type, *(model.area_type for model in driven if model.band_mhz == band.band_mhz)}
     elsewhere = [cell.cell_id for cell in parameters.cells if cell.area_type and cell.area_type not in modelled]
     return reports if None in modelled else reports[~reports.cell_id.isin(elsewhere)]
 
