@@ -48,7 +48,9 @@ def plain_numpy(cells, east_m, north_m):
         at_1_km_db = 69.55 + 26.16 * lg_f - 13.82 * lg_h - ((1.1 * lg_f - 0.7) * 1.5 - (1.56 * lg_f - 0.8))
         loss_db = at_1_km_db + (44.9 - 6.55 * lg_h) * np.log10(np.maximum(distance_m, 20) / 1000)
         off_deg = (np.degrees(np.arctan2(to_east_m, to_north_m)) - cell.azimuth_deg + 180) % 360 - 180
-        below_deg = np.degrees(np.arctan2(cell.height_m - 1.5, distance_m)) - cell.mech_tilt_deg - cell.elec_tilt_deg
+        down, tilt = np.arctan2(cell.height_m - 1.5, distance_m), np.radians(cell.mech_tilt_deg)
+        sine = np.sin(down) * np.cos(tilt) - np.cos(down) * np.sin(tilt) * np.cos(np.radians(off_deg))
+        below_deg = np.degrees(np.arcsin(sine)) - cell.elec_tilt_deg
         pattern_db = np.minimum(12 * (off_deg / 65) ** 2 + np.minimum(12 * (below_deg / 10) ** 2, 20), 25)
         level_dbm = cell.rs_power_dbm + cell.gain_dbi - cell.cable_loss_db - loss_db - pattern_db
         np.maximum(best_dbm, level_dbm, out=best_dbm)

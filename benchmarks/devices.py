@@ -55,14 +55,15 @@ def chance():
 
 
 def measure(*arguments):
-    """CPU seconds and peak MB of a command."""
+    """Seconds and peak MB of a command."""
+    start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "calib", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {arguments}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def speed():

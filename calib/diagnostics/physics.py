@@ -17,7 +17,11 @@ _POWER_GAP_DB = 3.0
 
 def implausible_losses(parameters: ParameterSet) -> list[Finding] | None:
     """Judge each fitted curve in the middle of its data. None where it rests on an assumed power."""
-    bands = [(band, band.uncertainty.pivot_m) for band in parameters.outdoor.bands if band.uncertainty]
+    bands = [
+        (band, min(max(band.uncertainty.pivot_m, band.data.distance_m[0]), band.data.distance_m[1]))
+        for band in parameters.outdoor.bands
+        if band.uncertainty and band.data
+    ]
     if not bands or not (parameters.absolute or parameters.coupling_loss_absolute):
         return None
     is_town = (parameters.radio.site_spacing_m or _TOWN_SPACING_M) < _TOWN_SPACING_M

@@ -25,6 +25,9 @@ _SITE_CORRELATION = (SITE_CORRELATION, 0.085, 0.05, 0.9)
 _NOISE_DB = (2.0, 1.5, 1.0, 15.0)  # hysteresis is commonly set to 2 to 4 dB
 _SECTOR_SIGMA_DB = (2.0, 2.0, 0.5, 15.0)
 _LOG_ABSENT_SHARE = (np.log(0.02), 1.5, np.log(0.001), np.log(0.9))
+# No real network is just as modelled, and more scans do not average that out. So against the priors of the selection
+# they count as at most this many, or a large campaign would drive those parameters to their bounds.
+_MOST_INDEPENDENT_SCANS = 250
 _VAGUE_SD_DB = 10.0
 _UNLISTED_SD_DB = 3.0
 _LEAST_UNLISTED_SHARE = 0.03
@@ -56,7 +59,7 @@ def fit_selection(
     law_size = len(builder.columns)
     for key, (mean, sd, low, high) in _selection_priors(scans, len(bands), unlisted_share).items():
         builder.add(key, np.zeros(len(scans.links)), mean, low, high)
-        builder.add_prior({key: 1}, sd, builder.block_effect)
+        builder.add_prior({key: 1}, sd, max(builder.block_effect, len(scans.places) / _MOST_INDEPENDENT_SCANS))
     design = builder.finish(form)
     floor_dbm = limit.value if limit and limit.unit == "dBm" else None
     likelihood = Likelihood(scans, floor_dbm, truncated=limit is not None and limit.kind == "truncated")
