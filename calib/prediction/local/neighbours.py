@@ -13,7 +13,7 @@ REACH_M = 3000.0
 """Farther than this from any measurement, the local layer says nothing."""
 _APART_M = 1e8  # a third coordinate that keeps each owner's places to themselves
 # Points share neighbours within squares, which are larger the farther they are from the nearest measured place.
-_SIDES_M, _SIDE_GAPS_M = (25.0, 80.0, 160.0, 320.0), (20.0, 250.0, 500.0)
+_SIDES_M, _SIDE_GAPS_M = (25.0, 80.0, 160.0, 320.0), (15.0, 200.0, 400.0)
 
 # The nearest places alone would all lie on one street, so the wider rings are thinned.
 # Each ring: whose places, the side in metres of the squares that give one place each, and how many are taken.
