@@ -117,4 +117,4 @@ def test_dortmund_shares_on_held_out_streets(real_data):
     benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage_shares.py"))
     shares = benchmark["held_out_shares"](real_data / "sets" / "dortmund-b", folds=2).loc[[-100, -110]]
     assert shares["both layers"].to_numpy() == pytest.approx(shares["measured"].to_numpy(), abs=3)
-    assert shares["plain regression"][-100] > shares["measured"][-100] + 6
+    assert list(shares["portable, carrier known"]) == pytest.approx(list(shares["measured"]), abs=6)
