@@ -17,11 +17,18 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.columns import SAMPLE_COLUMNS, SITE_COLUMNS, conform
 from calib.fitting.calibrate import calibrate
-from calib.prediction.servers import find_servers
+from calib.prediction.devices import Devices
+from calib.prediction.penetration import placement_losses
+from calib.prediction.servers import Search, outdoor_cells
 from calib.propagation.geometry import to_plane_m
 
 LEVELS_DBM = (-90, -100, -110)
 DRAWS = 50
+
+
+def drawn_levels_dbm(parameters, points, cells, local):
+    servers = Search.at(parameters, points, outdoor_cells(parameters, cells), local=local).servers()
+    return Devices.spread(servers, placement_losses(parameters, "outdoor", len(points)), DRAWS * len(points)).rsrp_dbm
 
 
 def held_out_shares(folder, folds=5):
@@ -39,12 +46,12 @@ def held_out_shares(folder, folds=5):
         squares = rows[fold == held].groupby(["cell_id", "column", "row"])[["lat", "lon", "rsrp_dbm"]].mean()
         levels_dbm["measured"].append(squares.rsrp_dbm)
         for name, local in (("both layers", True), ("portable layer", False)):
-            levels_dbm[name].append(find_servers(parameters, squares, local=local).draw(DRAWS * len(squares)).rsrp_dbm)
+            levels_dbm[name].append(drawn_levels_dbm(parameters, squares, None, local))
         cells = parameters.site_table()
         carrier = squares.index.get_level_values("cell_id").map(cells.set_index("cell_id").freq_mhz)
         for freq_mhz, own in squares.groupby(carrier):
-            servers = find_servers(parameters, own, cells[cells.freq_mhz == freq_mhz], local=False)
-            levels_dbm["portable, carrier known"].append(servers.draw(DRAWS * len(own)).rsrp_dbm)
+            drawn_dbm = drawn_levels_dbm(parameters, own, cells[cells.freq_mhz == freq_mhz], local=False)
+            levels_dbm["portable, carrier known"].append(drawn_dbm)
     shares = {name: (np.concatenate(parts)[:, None] >= LEVELS_DBM).mean(axis=0) for name, parts in levels_dbm.items()}
     return 100 * pd.DataFrame(shares, LEVELS_DBM)
 

@@ -61,7 +61,7 @@ def plain_numpy(cells, east_m, north_m):
 def best_servers(parameters, settings, cells):
     scenario = Scenario.of(parameters, settings, cells)
     network = scenario.build_network().with_pixels(0, RESOLUTION_M)
-    return network, scenario.servers(network, network.grid.points_m)
+    return network, scenario.over_pixels(network, network.grid.points_m).servers()
 
 
 def timed(work):

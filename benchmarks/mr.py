@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.fitting.calibrate import calibrate
 from calib.fitting.mr.fit import fit_mr
-from calib.prediction import curves
+from calib.parameters import curves
 from calib.settings.campaign import Settings
 from calib.simulation.city import Drive, Faults, Network, Propagation, Reports, simulate
 

@@ -6,6 +6,8 @@ The names in `__all__` are the public API. The modules behind them may change.
 import importlib
 from typing import TYPE_CHECKING
 
+from calib.core.result import Presenter as _Presenter
+from calib.core.result import Result as _Result
 from calib.version import __version__
 
 if TYPE_CHECKING:
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from calib.core.evidence import Evidence
     from calib.core.findings import Finding
     from calib.core.record import Estimate
+    from calib.core.summary import Summary
     from calib.export.tables import Export, write_export
     from calib.fitting.calibrate import calibrate
     from calib.geodata.surroundings import Surroundings
@@ -27,11 +30,10 @@ if TYPE_CHECKING:
     from calib.planning.coverage import Coverage, CoverageMap
     from calib.planning.device_list import DeviceCheck
     from calib.planning.diff import Diff
+    from calib.planning.predict import Prediction
     from calib.planning.results import Calibration, Results
     from calib.planning.site_choice import SiteChoice
     from calib.planning.verdict import Verdict
-    from calib.prediction.predict import Prediction
-    from calib.report.summary import Summary
     from calib.settings.campaign import Settings
     from calib.workflow.formulas import path_loss_db, penetration_loss_db
     from calib.workflow.planning import (
@@ -119,8 +121,8 @@ _NAMES = {
     "planning.results": "Calibration Results",
     "planning.site_choice": "SiteChoice",
     "planning.verdict": "Verdict",
-    "prediction.predict": "Prediction",
-    "report.summary": "Summary",
+    "planning.predict": "Prediction",
+    "core.summary": "Summary",
     "settings.campaign": "Settings",
     "workflow.formulas": "path_loss_db penetration_loss_db",
     "workflow.planning": "check check_devices choose_sites diff_parameters estimate_capacity export_parameters "
@@ -130,6 +132,15 @@ _NAMES = {
     "workflow.run": "fit run",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+
+
+def _load_presenter() -> _Presenter:
+    from calib.report import presentation
+
+    return presentation
+
+
+_Result.presenter = _load_presenter
 
 if not TYPE_CHECKING:
 

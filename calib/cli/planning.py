@@ -70,10 +70,8 @@ def inputs_of(
 
 def show_result(result: Result, notes: Iterable[Finding], as_json: BaseModel | dict[str, object] | None) -> None:
     """Print the summary or, if JSON is given, that and the findings."""
-    from calib.report.presentation import summary_of
-
     if as_json is None:
-        show(summary_of(result, language()))
+        show(result.summary(language().code))
     else:
         show_json(as_json)
         show_notes(notes)

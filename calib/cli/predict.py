@@ -17,7 +17,9 @@ app = typer.Typer()
 
 
 @app.command(cls=GroupedHelp)
-@with_settings("tables", "radio.terrain", "radio.clutter", "radio.buildings", "fit.local")
+@with_settings(
+    "tables", "radio.terrain", "radio.clutter", "radio.buildings", "fit.local", "plan.device_gain_dbi", "plan.bpl"
+)
 def predict(
     settings: Settings,
     params: ParamsArgument,

@@ -15,8 +15,8 @@ from rich.progress import Progress as Bars
 from calib.core.findings import Finding
 from calib.core.language import Lang, Language
 from calib.core.progress import Progress
+from calib.core.summary import PLAIN_WIDTH, Summary
 from calib.core.text import printable
-from calib.report.summary import PLAIN_WIDTH, Summary
 
 if TYPE_CHECKING:
     import pandas as pd

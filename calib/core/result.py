@@ -1,20 +1,32 @@
-"""What every result of the Python API can do. The report package does the work, and is loaded on first use."""
+"""What every result of the Python API can do. The work is left to a `Presenter`, which the package's root names."""
 
-from typing import TYPE_CHECKING
-
-from calib.core.language import Lang, Language
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from calib.report.summary import Summary
+    from calib.core.language import Lang
+    from calib.core.summary import Summary
+
+
+class Presenter(Protocol):
+    """Whatever can word, tabulate and draw every kind of result."""
+
+    def summary_of(self, result: object, lang: "Lang") -> "Summary": ...
+
+    def frame_of(self, result: object) -> "pd.DataFrame": ...
+
+    def plot(self, result: object, axes: "Axes | None", lang: "Lang") -> "Axes": ...
 
 
 class Result:
     """A result with a one-line repr, a summary and a main table."""
 
-    def summary(self, lang: Lang = "en") -> "Summary":
+    presenter: ClassVar[Callable[[], Presenter]]
+
+    def summary(self, lang: "Lang" = "en") -> "Summary":
         """Give what the command prints, with its findings.
 
         Parameters
@@ -26,15 +38,11 @@ class Result:
         Summary
             Prints as text, shows as HTML in a notebook, and has its tables as DataFrames in `tables`.
         """
-        from calib.report.presentation import summary_of
-
-        return summary_of(self, Language(lang))
+        return Result.presenter().summary_of(self, lang)
 
     def to_frame(self) -> "pd.DataFrame":
         """Give the main figures as numbers. An estimate has the ends of its 95% interval in NAME_low and NAME_high."""
-        from calib.report.presentation import frame_of
-
-        return frame_of(self)
+        return Result.presenter().frame_of(self)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._brief()}; see .summary()>"
@@ -48,7 +56,7 @@ class Result:
 class PlottedResult(Result):
     """A result that also has a figure."""
 
-    def plot(self, ax: "Axes | None" = None, lang: Lang = "en") -> "Axes":
+    def plot(self, ax: "Axes | None" = None, lang: "Lang" = "en") -> "Axes":
         """Draw the result.
 
         Parameters
@@ -61,6 +69,4 @@ class PlottedResult(Result):
         -------
         matplotlib.axes.Axes
         """
-        from calib.report.presentation import plot
-
-        return plot(self, ax, Language(lang))
+        return Result.presenter().plot(self, ax, lang)

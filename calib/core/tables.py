@@ -15,6 +15,8 @@ from calib.core.files import staged_file
 _FORMULA = r"'*(?:[=+\-@\t\r])"
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?|-+"
 _BULK_ROWS = 100_000
+EXPORTED_TABLES = ("spm", "hata", "clutter", "buildings", "bpl", "cell-offsets", "notes")
+"""The tables that an export writes, and that an import of the same folder must therefore pass over."""
 
 
 def guard_formulas(values: pd.Series) -> pd.Series:
@@ -68,14 +70,16 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
             guarded.isetitem(position, text)
             is_ascii = is_ascii and not text.str.contains(r"[^\x00-\x7f]").any()
     guarded.columns = guard_formulas(pd.Series(table.columns))
-    # Arrow writes twenty times as fast, but spells times and booleans its own way.
+    # Arrow writes twenty times as fast, but spells times and booleans its own way. Booleans go to it as text.
     is_bulk = (
-        len(table) >= _BULK_ROWS and table.columns.is_unique and all(dtype.kind in "Oif" for dtype in table.dtypes)
+        len(table) >= _BULK_ROWS and table.columns.is_unique and all(dtype.kind in "Oifb" for dtype in table.dtypes)
     )
     # Excel reads UTF-8 only after a byte-order mark.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     (guarded.head(0) if is_bulk else guarded).to_csv(path, index=False, encoding=encoding, lineterminator="\n")
     if is_bulk:
+        for name in guarded.select_dtypes(["bool", "boolean"]):
+            guarded[name] = guarded[name].map({True: "True", False: "False"}).astype("str")
         with path.open("ab") as stream:
             rows = pa.Table.from_pandas(guarded, preserve_index=False)
             arrow_csv.write_csv(rows, stream, arrow_csv.WriteOptions(include_header=False))

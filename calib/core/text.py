@@ -12,6 +12,6 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
 
 
-def some(names: Sequence[str]) -> str:
-    """The first few of a list of names."""
-    return ", ".join(names[:SHOWN]) + (", ..." if len(names) > SHOWN else "")
+def some(names: Sequence[str], count: int = SHOWN) -> str:
+    """The first `count` of a list of `names`, and dots if there are more."""
+    return ", ".join(names[:count]) + (", ..." if len(names) > count else "")

@@ -9,6 +9,7 @@ from calib.core.findings import Finding, finding
 from calib.diagnostics import logs, physics, receivers
 from calib.diagnostics.comparison import outdoor_places
 from calib.diagnostics.regions import separate_regions
+from calib.parameters.posterior import widened
 from calib.parameters.schema.checks import Check, Checks
 from calib.parameters.schema.root import ParameterSet
 from calib.settings.campaign import Settings
@@ -36,7 +37,8 @@ CODES = {
     ),
     "uplink_noise": ("npi_below_thermal",),
 }
-_MOST_SUSPECT_SHARE = 0.4  # beyond it the outdoor fit cannot leave the suspect cells out
+MOST_SUSPECT_SHARE = 0.4
+"""If suspect cells hold more of the places, the fault is not theirs alone, and the fit cannot leave them out."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def screen(campaign: Campaign, base: ParameterSet, settings: Settings) -> Screen
 def review(parameters: ParameterSet, places: pd.DataFrame, screening: Screening) -> ParameterSet:
     """Check the fitted set and its outdoor places, and record the outcome of every check in it."""
     audit, losses = parameters.audit, physics.implausible_losses(parameters)
-    if audit and len(places) and (share := places.cell_id.isin(audit.suspect_cells).mean()) > _MOST_SUSPECT_SHARE:
+    if audit and len(places) and (share := places.cell_id.isin(audit.suspect_cells).mean()) > MOST_SUSPECT_SHARE:
         parameters = parameters.updated(notes=[finding("audit_table_contradicted", share=share)])
     if losses and any(item.effect == "withholds_verdict" for item in parameters.notes):
         losses = None  # a symptom, whose cause has been named
@@ -117,6 +119,6 @@ def review(parameters: ParameterSet, places: pd.DataFrame, screening: Screening)
         for name, codes in found.items()
     ]
     return parameters.updated(
-        outdoor=receivers.widened(parameters.outdoor, screening.comparison.error_db),
+        outdoor=widened(parameters.outdoor, screening.comparison.error_db),
         checks=Checks(results=results, receivers=screening.comparison.receivers),
     )

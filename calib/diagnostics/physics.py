@@ -3,8 +3,8 @@
 import pandas as pd
 
 from calib.core.findings import Finding, finding
+from calib.parameters import curves
 from calib.parameters.schema.root import ParameterSet
-from calib.prediction import curves
 from calib.propagation.model import free_space_loss_db
 from calib.propagation.models import hata
 
@@ -17,11 +17,7 @@ _POWER_GAP_DB = 3.0
 
 def implausible_losses(parameters: ParameterSet) -> list[Finding] | None:
     """Judge each fitted curve in the middle of its data. None where it rests on an assumed power."""
-    bands = [
-        (band, min(max(band.uncertainty.pivot_m, band.data.distance_m[0]), band.data.distance_m[1]))
-        for band in parameters.outdoor.bands
-        if band.uncertainty and band.data
-    ]
+    bands = [(band, band.uncertainty.pivot_m) for band in parameters.outdoor.bands if band.uncertainty]
     if not bands or not (parameters.absolute or parameters.coupling_loss_absolute):
         return None
     is_town = (parameters.radio.site_spacing_m or _TOWN_SPACING_M) < _TOWN_SPACING_M

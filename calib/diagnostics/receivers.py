@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from math import hypot
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -11,11 +10,11 @@ import pandas as pd
 
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
-from calib.core.record import Z_95, half_width, interval
+from calib.core.record import Z_95, interval
+from calib.core.text import some
 from calib.diagnostics.comparison import LEAST_BLOCKS, is_large, receiver_offsets
 from calib.parameters.schema.checks import Receiver
 from calib.parameters.schema.network import Radio
-from calib.parameters.schema.outdoor import BandModel, Outdoor
 from calib.settings.radio import RadioSettings
 from calib.settings.receivers import ReceiverSettings
 
@@ -130,19 +129,6 @@ def corrected_levels(
     ), radio.model_copy(update=limits)
 
 
-def widened(outdoor: Outdoor, error_db: float) -> Outdoor:
-    """The models with an independent error added to the uncertainty of their level."""
-
-    def wider(band: BandModel) -> BandModel:
-        if band.uncertainty is None:
-            return band
-        line = band.uncertainty.model_copy(update={"level_db": hypot(band.uncertainty.level_db, error_db)})
-        loss_db = interval(band.loss_1km_db.value, hypot(half_width(band.loss_1km_db) / Z_95, error_db))
-        return band.model_copy(update={"uncertainty": line, "loss_1km_db": loss_db})
-
-    return outdoor.model_copy(update={"bands": list(map(wider, outdoor.bands))}) if error_db else outdoor
-
-
 def _without_reference(
     offsets: pd.DataFrame, anchor: str, share: pd.Series, at_buildings: set[str]
 ) -> tuple[pd.DataFrame, float, list[Finding]]:
@@ -190,7 +176,7 @@ def _by_file(values: Mapping[str, object], names: pd.Series, flag: str) -> pd.Se
     for key, value in values.items():
         chosen = (names == key) | np.array([_is_named(file, key) for file in names.index], bool)
         if not chosen.any():
-            shown = ", ".join(names.index[:10]) + (", ..." if len(names) > 10 else "")
+            shown = some(names.index, 10)
             raise CalibError(
                 f"{flag} (under [receivers] in a settings file) names {key}, but no drive or indoor test is called so. "
                 f"Use one of these, or a pattern with *: {shown or 'there is none'}."

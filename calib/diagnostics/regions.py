@@ -7,11 +7,11 @@ from calib.core.findings import Finding, finding
 from calib.core.record import Z_95
 from calib.diagnostics.comparison import area_offsets, is_large
 from calib.diagnostics.receivers import MINOR_SHARE
+from calib.parameters.priors import PRIORS
 
 _GAP_KM = 50.0  # wider than a city, and than the range of a cell
 _EARTH_RADIUS_KM = 6371.0
 _MOST_REGIONS = 20
-_SITE_SD_DB = 4.0  # between the mean levels of sites in one region
 
 
 def separate_regions(places: pd.DataFrame) -> list[Finding]:
@@ -28,7 +28,7 @@ def separate_regions(places: pd.DataFrame) -> list[Finding]:
     if offsets.empty:
         return []
     sites = places.site_id.groupby(region).nunique().clip(lower=1)
-    between_db = _SITE_SD_DB * np.sqrt(1 / sites[offsets.index] + 1 / sites[share.index[0]])
+    between_db = PRIORS["site_level_db"].sd * np.sqrt(1 / sites[offsets.index] + 1 / sites[share.index[0]])
     offsets["error_db"] = np.hypot(offsets.error_db, between_db)
     large = offsets[is_large(offsets, len(offsets))]
     if share[large.index].sum() <= MINOR_SHARE / 2:

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from calib.core.record import Record
+from calib.parameters import curves
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
-from calib.prediction import curves
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.model import Environment, Link
 from calib.propagation.models import MODELS, hata

@@ -11,10 +11,9 @@ from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Record
 from calib.core.result import Result
-from calib.core.tables import write_table, write_workbook
+from calib.core.tables import EXPORTED_TABLES, write_table, write_workbook
 from calib.export.forms import Hata, Spm, to_hata, to_spm
-from calib.parameters.schema.root import ParameterSet
-from calib.parameters.trust import trust_notes
+from calib.parameters.schema.root import ParameterSet, trust_notes
 from calib.prediction.links import antenna_loss_db, typical_vertical_db
 from calib.prediction.penetration import measured_penetration, penetration_for, penetration_notes
 from calib.propagation import antenna
@@ -117,8 +116,8 @@ def write_export(export: Export, folder: str | Path) -> None:
     }
     with staged_folder(Path(folder)) as stage:
         # Empty tables are written too, so that none is left over from an earlier export.
-        for name, table in tables.items():
-            write_table(table, stage / f"{name}.csv")
+        for name in EXPORTED_TABLES:
+            write_table(tables[name], stage / f"{name}.csv")
         write_workbook(tables, stage / WORKBOOK)
 
 

@@ -1,7 +1,6 @@
 """A campaign to a parameter set: each stage of the fit, in order."""
 
 from dataclasses import replace
-from statistics import median
 
 import pandas as pd
 
@@ -10,21 +9,19 @@ from calib.core.errors import CalibError
 from calib.core.evidence import Evidence
 from calib.core.files import fingerprint
 from calib.core.findings import finding
-from calib.core.ledger import Ledger
 from calib.core.progress import Progress, silent
 from calib.diagnostics.checks import review, screen
 from calib.fitting.indoor.fit import fit_indoor
+from calib.fitting.local import shadowing_map
 from calib.fitting.mr.fit import fit_mr
 from calib.fitting.network import describe_network
+from calib.fitting.outdoor.fit import fit_outdoor
 from calib.fitting.outdoor.places import TooLittleDataError
-from calib.fitting.outdoor.stage import audit_outdoor, calibrate_outdoor
-from calib.geodata.cells import without_das
 from calib.geodata.patterns import patterns_for
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_band
-from calib.prediction.links import OMNI_FROM_DEG
 from calib.settings.campaign import Settings, SettingsSource
 
 _TASK, _STEPS = "Fitting", 3
@@ -40,18 +37,16 @@ def calibrate(
             f"calibrate takes what read_campaign gives, not {type(campaign).__name__}. For a log, use fit."
         )
     settings = Settings.of(settings)
-    campaign = replace(campaign, ledger=campaign.ledger.model_copy(deep=True))
+    campaign = _in_fixed_order(campaign)
     surroundings = Surroundings.of(settings.radio)
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
     screening = screen(campaign, parameters, settings)
     campaign, settings = screening.campaign, screening.settings
     parameters = parameters.updated(notes=screening.notes)
-    stage = None
+    shown = places = pd.DataFrame()
     try:
-        parameters = _with_estimated_azimuths(campaign, parameters, settings, surroundings)
-        stage = calibrate_outdoor(campaign, parameters, settings, surroundings)
-        parameters = stage.parameters.updated(audit=parameters.audit or stage.parameters.audit)
+        parameters, shown, places = fit_outdoor(campaign, parameters, settings, surroundings)
     except TooLittleDataError as error:
         causes = [item.text for item in screening.notes if item.code in _CAUSES_OF_TOO_LITTLE]
         if not _has_other_data(campaign):
@@ -62,35 +57,35 @@ def calibrate(
     progress(_TASK, 1, _STEPS)
     mr = fit_mr(campaign, parameters, settings)
     parameters = parameters.updated(outdoor=mr.outdoor, mr=mr.summary, notes=mr.notes)
-    if stage is not None:
-        parameters = stage.with_map(parameters)
+    if parameters.local is not None:  # its residuals are about the law as MR has left it
+        parameters = parameters.with_shadowing_map(shadowing_map(places, parameters))
     progress(_TASK, 2, _STEPS)
     indoor = fit_indoor(campaign, parameters, settings, surroundings)
     parameters = parameters.updated(indoor=indoor.indoor, notes=indoor.notes)
-    places = stage.places if stage else pd.DataFrame()
-    parameters = review(parameters, places, screening)
+    parameters = review(parameters, shown, screening)
     progress(_TASK, _STEPS, _STEPS)
-    return parameters, Evidence(places, indoor.spots, campaign.ledger)
+    return parameters, Evidence(shown, indoor.spots, campaign.ledger)
 
 
-def _with_estimated_azimuths(
-    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
-) -> ParameterSet:
-    """Where measured sectors lack an azimuth, audit the site table first and fill in what the audit can estimate."""
-    cells = without_das(base.site_table())
-    lacking = cells.cell_id[cells.azimuth_deg.isna() & ~(cells.beamwidth_deg >= OMNI_FROM_DEG)]
-    if not lacking.isin(campaign.samples.cell_id.unique()).any():
-        return base
-    audit = audit_outdoor(replace(campaign, ledger=Ledger()), base, settings, surroundings)
-    if audit is None or not (estimates := audit.estimated_azimuths):
-        return base.updated(audit=audit)
-    filled = [
-        cell.model_copy(update={"azimuth_deg": found.azimuth_deg}) if (found := estimates.get(cell.cell_id)) else cell
-        for cell in base.cells
-    ]
-    margin_deg = median(found.margin_deg for found in estimates.values())
-    note = finding("azimuths_estimated", count=len(estimates), lacking=len(lacking), margin=margin_deg)
-    return base.updated(cells=filled, audit=audit, notes=[note])
+def _in_fixed_order(campaign: Campaign) -> Campaign:
+    """A copy whose order follows from its content alone, with a ledger of its own.
+
+    Files go by when they begin, and their rows by time. Rows with no time, or only a date, keep their order, which is
+    then all that tells the route.
+    """
+    samples, counts = campaign.samples.reset_index(drop=True), campaign.mr_counts
+    file = samples.file.factorize()[0]
+    content = pd.util.hash_pandas_object(samples.drop(columns="file"), index=False) // 2**32
+    time = samples.time.where((samples.time > samples.time.dt.normalize()).groupby(file).transform("any"))
+    keys = {"begins": time.groupby(file).transform("min"), "file": content.groupby(file).transform("sum"), "time": time}
+    ties = samples[["lat", "lon", "distance_m"]].assign(content=content).where(time.notna(), axis=0)
+    order = pd.DataFrame(keys).join(ties).sort_values([*keys, *ties], kind="stable").index
+    return replace(
+        campaign,
+        samples=samples.take(order).reset_index(drop=True),
+        mr_counts=counts.sort_values(list(counts), ignore_index=True),
+        ledger=campaign.ledger.model_copy(deep=True),
+    )
 
 
 def _has_other_data(campaign: Campaign) -> bool:

@@ -1,6 +1,6 @@
 """Normal regression of losses, where some only exceed a limit, or the log stops at one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from calib.propagation.normal_tail import hazard
 
 _MAX_STEPS = 60
 _TOLERANCE = 1e-9
+_NEGLIGIBLE = 0.01  # the square of a last step, in standard errors
 _LEAST_LOG_SIGMA = np.log(0.05)  # keeps noiseless data from driving sigma to zero
 
 
@@ -53,6 +54,7 @@ class CensoredFit:
     prior: Prior
     parameters: Floats
     """The coefficients, then the logarithm of sigma."""
+    converged: bool = field(default=True, kw_only=True)
 
     @property
     def coefficients(self) -> Floats:
@@ -108,7 +110,7 @@ def fit_censored(
         else:
             break
         parameters, value = parameters + share * change, new_value
-    return CensoredFit(matrix, data, prior, parameters)
+    return CensoredFit(matrix, data, prior, parameters, converged=bool(gradient @ change < _NEGLIGIBLE))
 
 
 def _least_squares(matrix: Floats, data: Observations, prior: Prior) -> Floats:

@@ -1,13 +1,15 @@
-"""The receiver's limit: where lost rows lie, and where a log without them just stops."""
+"""The receiver's limit, and the local mean of readings of which some lie beyond it."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from calib.core.findings import Finding, finding
 from calib.propagation.arrays import Bools, Floats, Ints, floats
+from calib.propagation.normal_tail import tail_moments
 
 Unit = Literal["dBm", "dB"]
 
@@ -25,6 +27,12 @@ _NOISE_WIDTH_DB, _NOISE_SHARE, _NOISE_RATIO, _ABOVE_NOISE_DB = 6.0, 0.2, 3.0, 5.
 # In a log of this many places, up to a few that lie this far beyond all others are glitches.
 _MANY_PLACES, _GLITCHES, _GLITCH_GAP_DB = 100, 3, 5.0
 _STRAY_SHARE = 0.01
+
+_DEFAULT_FADING_DB = 3.0
+_LEAST_FADING_DB = 0.5
+_LEAST_ROWS = 20
+_ROUNDS, _SETTLED_DB = 200, 0.01
+_STRONG_DB = 20.0  # fading does not carry a reading this far, so one lost there had another cause
 
 
 @dataclass(frozen=True)
@@ -139,3 +147,60 @@ def _is_wall(weak_db: Floats, place: Ints) -> bool:
     last = _places_between(weak_db, place, 0, _WALL_WIDTH_DB)
     before = _places_between(weak_db, place, _WALL_WIDTH_DB, 2 * _WALL_WIDTH_DB)
     return last >= max(_WALL_PLACES, _WALL_SHARE * len(pd.unique(place)), _WALL_HEIGHT * before)
+
+
+@dataclass(frozen=True)
+class LocalMeans:
+    """For each place its loss, whether that is only a limit, and the mean of the readings that arrived."""
+
+    loss_db: Floats
+    lost: Bools
+    heard_db: Floats
+    fading_db: float
+    """The spread of readings within a place."""
+    dropout_share: float
+    """The share of readings lost however strong the signal, as to interference or a restart."""
+    converged: bool
+
+
+def local_means(place: Ints, loss_db: Floats, lost: Bools, count: Floats, limit_db: Floats) -> LocalMeans:
+    """Average rows, whose loss is a limit where `lost`. `limit_db` is the receiver's limit at each place, or NaN.
+
+    Where most readings were too weak, all that is known is that the median lies beyond the limit. Where fewer were,
+    each counts by its expected value: the mean of the survivors would be too good.
+    """
+
+    def total(values: Floats, rows: Bools) -> Floats:
+        return floats(np.bincount(place[rows], values, len(limit_db)))
+
+    heard, missed = total(count[~lost], ~lost), total(count[lost], lost)
+    heard_sum_db = total((count * loss_db)[~lost], ~lost)
+    heard_db = heard_sum_db / np.where(heard > 0, heard, np.nan)
+    strong = heard_db < limit_db - _STRONG_DB
+    fading_db = _fading_db(place[~lost], (loss_db - heard_db[place])[~lost], strong | (missed == 0))
+    tried = (heard + missed)[strong].sum()
+    dropout_share = float(missed[strong].sum() / tried) if tried >= _LEAST_ROWS else 0.0
+
+    rows = lost & (heard > 0)[place]
+    mean_db, weak, converged = heard_db, missed, not rows.any()
+    for _ in range(_ROUNDS):
+        if converged:
+            break
+        chance = ndtr((mean_db[place[rows]] - loss_db[rows]) / fading_db) + 1e-300
+        weight = count[rows] * chance * (1 - dropout_share) / (chance + dropout_share * (1 - chance))
+        expected_db = tail_moments(mean_db[place[rows]], fading_db, loss_db[rows])[0]
+        weak = np.where(heard > 0, total(weight, rows), missed)
+        before_db = mean_db
+        mean_db = (heard_sum_db + total(weight * expected_db, rows)) / np.where(heard > 0, heard + weak, np.nan)
+        converged = not (np.abs(mean_db - before_db)[weak <= heard] > _SETTLED_DB).any()
+    beyond_db = total((count * loss_db)[lost], lost) / np.maximum(missed, 1)
+    is_lost = weak > heard
+    return LocalMeans(np.where(is_lost, beyond_db, mean_db), is_lost, heard_db, fading_db, dropout_share, converged)
+
+
+def _fading_db(place: Ints, deviation_db: Floats, uncut: Bools) -> float:
+    rows = uncut[place]
+    repeats = rows.sum() - uncut.sum()
+    if repeats < _LEAST_ROWS:
+        return _DEFAULT_FADING_DB
+    return max(float(np.sqrt(np.sum(deviation_db[rows] ** 2) / repeats)), _LEAST_FADING_DB)

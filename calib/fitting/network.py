@@ -22,7 +22,7 @@ _BORROWED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Network:
+class MeasuredNetwork:
     """What is known of the cells, and what stands in for the rest."""
 
     sites: pd.DataFrame
@@ -39,7 +39,7 @@ class Network:
 
 def describe_network(
     samples: pd.DataFrame, sites: pd.DataFrame, patterns: dict[str, Pattern], settings: RadioSettings
-) -> Network:
+) -> MeasuredNetwork:
     """Fill each gap from the logs, else the settings, else the other cells, else the textbook."""
     sites = sites.assign(freq_mhz=carrier_mhz(sites))
     logged = samples[["cell_id", "rs_power_dbm"]].assign(freq_mhz=carrier_mhz(samples))
@@ -75,8 +75,8 @@ def describe_network(
     )
     power_known, gain_known = (missing[name] <= _BORROWED_SHARE for name in ("rs_power_dbm", "gain_dbi"))
     if len(samples) and samples.path_loss_db.notna().sum() > samples.rsrp_dbm.notna().sum():
-        return Network(sites, radio, True, gain_known, _notes(radio, missing))
-    return Network(sites, radio, power_known and gain_known, power_known, _notes(radio, missing))
+        return MeasuredNetwork(sites, radio, True, gain_known, _notes(radio, missing))
+    return MeasuredNetwork(sites, radio, power_known and gain_known, power_known, _notes(radio, missing))
 
 
 def _own_rows(samples: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:

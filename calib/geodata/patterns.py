@@ -8,6 +8,7 @@ import pandas as pd
 
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
+from calib.core.text import some
 from calib.geodata.cells import without_das
 from calib.geodata.msi import PatternFile, read_msi
 from calib.geodata.pattern import Pattern
@@ -46,10 +47,10 @@ def patterns_for(sites: pd.DataFrame, path: Path | None) -> tuple[dict[str, Patt
     if not patterns:
         raise CalibError(
             f"No cell uses a pattern in {path}. Write a file's name, such as {files[0].path.stem}, in the site table's "
-            f"antenna column, which now holds {_some(unmatched) or 'nothing'}."
+            f"antenna column, which now holds {some(unmatched, _LISTED) or 'nothing'}."
         )
     if without := int((~without_das(sites).antenna.isin(patterns)).sum()):
-        notes.append(finding("pattern_missing", cells=without, names=_some(unmatched) or "-"))
+        notes.append(finding("pattern_missing", cells=without, names=some(unmatched, _LISTED) or "-"))
     return patterns, notes
 
 
@@ -105,7 +106,3 @@ def _doubts(name: str, file: PatternFile, freq_mhz: pd.Series) -> list[Finding]:
     if abs(peak_deg) > _SQUINT_DEG and horizontal_db[0] > 3:
         notes.append(finding("pattern_off_axis", file=file.path.name, angle=peak_deg))
     return notes
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")

@@ -5,17 +5,13 @@ from typing import get_args
 
 from calib.core.errors import CalibError
 from calib.core.record import Estimate
+from calib.parameters.priors import CORRELATION_DISTANCE_M, SIGMA_DB, SITE_CORRELATION
 from calib.parameters.schema.network import Radio
-from calib.parameters.schema.outdoor import BandModel, Coefficient, Outdoor
+from calib.parameters.schema.outdoor import BandModel, Outdoor, held
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.model import Environment, Link
 from calib.propagation.models import MODELS, model_for
-
-# The system assumptions of 3GPP TR 45.820, annex D.
-SIGMA_DB = 8.0
-CORRELATION_DISTANCE_M = 110.0
-SITE_CORRELATION = 0.5
 
 
 def require_model(name: str) -> None:
@@ -39,7 +35,7 @@ def textbook_band(
         height_m=height_m,
         model=model.name,
         environment=environment,
-        coefficients={key: Coefficient(value=value, textbook=value) for key, value in values.items()},
+        coefficients={key: held(value) for key, value in values.items()},
         loss_1km_db=_exact(near_db),
         slope_db=_exact(far_db - near_db),
         slope_source="prior",

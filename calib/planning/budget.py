@@ -12,16 +12,17 @@ from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
 from calib.core.result import PlottedResult
+from calib.parameters import curves
 from calib.planning.caveats import flat_ground_findings, mix_findings, scenario_findings
 from calib.planning.network import SPACING_PER_RADIUS, site_area_km2
 from calib.planning.radius import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
-from calib.prediction import channels, curves
+from calib.prediction import channels
 from calib.prediction.channels import Channel
 from calib.prediction.links import antenna_loss_db, typical_vertical_db
-from calib.prediction.version1 import sparseness_db
+from calib.prediction.serving_curve import sparseness_db
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.model import Link
 
@@ -160,9 +161,9 @@ def _reach(simulation: Simulation, placement: Placement, available_db: float) ->
     lines |= {name: value for name, value in scenario.settings.budget.lines.items() if name in replaceable}
     allowed_db, link = available_db - sum(lines.values()), _link(scenario, 1.0)
     radius_m = curves.radius_m(band, allowed_db, link)
-    error_db = simulation.replicates.outdoor_db(band, floats([radius_m]), floats([lines["shadowing_margin_db"]]))[:, 0]
-    bpl_error_db = simulation.bpl_error_db(placement)
-    gain_db = estimate(-floats(error_db + bpl_error_db[:, int(_EDGE_BPL_PROBABILITY * bpl_error_db.shape[1])]))
+    error_db = simulation.replicates.curve_db(radius_m, lines["shadowing_margin_db"])
+    bpl_error_db = simulation.replicates.bpl_db(placement)
+    gain_db = estimate(-np.append(0, error_db + bpl_error_db[:, int(_EDGE_BPL_PROBABILITY * bpl_error_db.shape[1])]))
     low_m, high_m = (curves.radius_m(band, allowed_db + shift_db, link) for shift_db in (gain_db.low, gain_db.high))
     largest_m = largest_radius_m(simulation, {placement: 1.0})
     planning_m = planning_radius_m(simulation, {placement: 1.0}, largest_m)
@@ -194,8 +195,6 @@ def _margins(scenario: Scenario, placement: Placement, available_db: float) -> d
 
     def served_db(distance_m: Floats, radius_m: float) -> Floats:
         measured_m = scenario.parameters.radio.site_spacing_m
-        if not scenario.band.holds_selection_gain:
-            return loss_db(distance_m)
         times = SPACING_PER_RADIUS * radius_m / measured_m if measured_m else 1
         return loss_db(distance_m) + sparseness_db(scenario.band, distance_m, times)
 

@@ -6,13 +6,12 @@ from scipy.spatial import KDTree
 
 from calib.core.findings import Finding, Subject, finding, gravest_first
 from calib.core.placement import Placement
-from calib.parameters.trust import trust_notes
+from calib.parameters.schema.root import trust_notes
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Simulation
 from calib.prediction import channels
-from calib.prediction.built_up import building_notes
 from calib.prediction.penetration import measured_penetration, penetration_notes
-from calib.prediction.servers import uses_surroundings
+from calib.prediction.portable import building_notes, uses_surroundings
 from calib.propagation.bands import are_far_apart
 from calib.propagation.penetration import REFERENCES
 
@@ -51,7 +50,7 @@ def mix_findings(scenario: Scenario) -> list[Finding]:
 
 def flat_ground_findings(scenario: Scenario) -> list[Finding]:
     """For a plan with no rasters, from a model that has terms for them."""
-    notes = [finding("planning_flat_ground")] if uses_surroundings(scenario.parameters) else []
+    notes = [finding("planning_flat_ground")] if uses_surroundings(scenario.parameters.outdoor) else []
     return notes + _terrain_findings(scenario)
 
 
@@ -124,5 +123,5 @@ def _ground_findings(simulation: Simulation) -> list[Finding]:
     notes += surroundings.check_cover(plane.degrees(points_m), plane.degrees(masts_m))
     if not (surroundings.terrain or surroundings.clutter):
         return flat_ground_findings(scenario) + notes
-    notes += [] if uses_surroundings(scenario.parameters) else [finding("coverage_rasters_unused")]
+    notes += [] if uses_surroundings(scenario.parameters.outdoor) else [finding("coverage_rasters_unused")]
     return notes + ([] if surroundings.terrain else _terrain_findings(scenario))

@@ -15,12 +15,13 @@ from calib.geodata.cells import total_tilt_deg
 from calib.parameters.schema.root import ParameterSet
 from calib.planning import overlay
 from calib.planning.caveats import simulation_findings
-from calib.planning.network import Network
+from calib.planning.network import PlannedNetwork
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
 from calib.prediction import channels
-from calib.prediction.devices import Servers
+from calib.prediction.devices import served_share
+from calib.prediction.servers import Servers
 from calib.propagation.arrays import Floats, lg
 from calib.propagation.noise import thermal_noise_dbm
 from calib.settings.campaign import Settings
@@ -111,7 +112,7 @@ class CoverageMap(PlottedResult):
     """A summary, and the pixels behind its calibrated figures, or behind the default ones if there are no others."""
 
     summary: Coverage = field()  # type: ignore[assignment]
-    network: Network
+    network: PlannedNetwork
     layers: dict[Placement, pd.DataFrame]
     """A row for each pixel inside the area. The columns are the medians `rsrp_dbm`, `sinr_db` and `coupling_loss_db`
     from the strongest cell; their `class`, as a position in `CLASSES`; `served_share`; and `extrapolated`."""
@@ -140,7 +141,7 @@ def coverage_map_of(scenario: Scenario, pixels: int | None = None, progress: Pro
     return CoverageMap(summary, coverage.network, coverage.layers, suggested_cells)
 
 
-def coverage_of(simulation: Simulation, network: Network, progress: Progress = silent) -> CoverageMap:
+def coverage_of(simulation: Simulation, network: PlannedNetwork, progress: Progress = silent) -> CoverageMap:
     """The shares of a simulation's devices, and its map in the pixels of `network`."""
     scenario, placements = simulation.scenario, simulation.scenario.shown_placements
     shown = simulation if scenario.is_calibrated else simulation.default
@@ -163,13 +164,17 @@ def coverage_of(simulation: Simulation, network: Network, progress: Progress = s
 
 
 def _layers(
-    simulation: Simulation, network: Network, placements: list[Placement], progress: Progress
+    simulation: Simulation, network: PlannedNetwork, placements: list[Placement], progress: Progress
 ) -> dict[Placement, pd.DataFrame]:
     points_m = network.grid.points_m
     blocks, parts = np.array_split(points_m, -(-len(points_m) // _PIXELS)), []
     for number, block_m in enumerate(blocks):
         progress("Mapping coverage", number, len(blocks))
-        servers = simulation.servers if network is simulation.network else simulation.scenario.servers(network, block_m)
+        servers = (
+            simulation.servers
+            if network is simulation.network
+            else simulation.scenario.over_pixels(network, block_m).servers()
+        )
         parts.append([_pixels(simulation, servers, placement) for placement in placements])
     return {name: pd.concat(own, ignore_index=True) for name, *own in zip(placements, *parts, strict=True)}
 
@@ -177,7 +182,8 @@ def _layers(
 def _pixels(simulation: Simulation, servers: Servers, placement: Placement) -> pd.DataFrame:
     scenario, limits_db = simulation.scenario, simulation.served_within_db
     bpl, settings = scenario.bpl(placement), scenario.settings
-    rsrp_dbm, loss_db = servers.rsrp_dbm[:, 0] - bpl.median_db, servers.coupling_loss_db[:, 0] + bpl.median_db
+    rsrp_dbm = servers.rsrp_dbm[:, 0] - bpl.median_db
+    loss_db = servers.power_dbm[servers.cell[:, 0]] - rsrp_dbm
     noise_dbm = thermal_noise_dbm(channels.SUBCARRIER_HZ, channels.downlink(settings.budget).noise_figure_db)
     interference_mw = settings.coverage.load * servers.interference_mw * 10 ** (-bpl.median_db / 10)
     columns = {
@@ -185,7 +191,7 @@ def _pixels(simulation: Simulation, servers: Servers, placement: Placement) -> p
         "sinr_db": rsrp_dbm - 10 * lg(interference_mw + 10 ** (noise_dbm / 10)),
         "coupling_loss_db": loss_db,
         "class": class_of(loss_db, loss_db > np.median(limits_db, axis=1)[servers.cell[:, 0]]),
-        "served_share": servers.share_within(limits_db, bpl, scenario.bpl_correlation(placement)),
+        "served_share": served_share(servers, scenario.losses_of(placement, len(loss_db)), limits_db),
         "extrapolated": servers.extrapolated[:, 0],
     }
     return pd.DataFrame(columns, dtype=np.float32)

@@ -13,7 +13,7 @@ from scipy import ndimage
 from calib.core.placement import CLASSES, Placement
 from calib.geodata.plane import Plane
 from calib.planning.coverage import CoverageMap
-from calib.planning.network import Network
+from calib.planning.network import PlannedNetwork
 
 _DEGREE_DIGITS = 6
 
@@ -40,7 +40,7 @@ def write_weak_areas(coverage: CoverageMap, path: Path) -> None:
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n", encoding="ascii")
 
 
-def area_feature(network: Network) -> dict[str, Any]:
+def area_feature(network: PlannedNetwork) -> dict[str, Any]:
     """A network's area as GeoJSON, which --boundary reads."""
     geometry = shapely.geometry.mapping(_in_degrees(network.area, network.grid.plane))
     return {"type": "Feature", "properties": {}, "geometry": geometry}

@@ -6,24 +6,22 @@ import numpy as np
 import pandas as pd
 
 from calib.core.findings import Finding, gravest_first
-from calib.core.placement import CLASSES, Placement, class_of
+from calib.core.placement import CLASSES, class_of
 from calib.core.progress import Progress, silent
 from calib.core.result import PlottedResult
-from calib.planning.capacity.airtime import battery_years
+from calib.planning.capacity.airtime import battery_years, header_bytes, offered_traffic
 from calib.planning.capacity.cases import battery_findings
 from calib.planning.capacity.rates import bits_per_s, rate_losses_db, rates_for
-from calib.planning.capacity.traffic import header_bytes, offered_traffic
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Links, Simulation
 from calib.planning.verdict import Verdict
-from calib.prediction.penetration import penetration_at
+from calib.prediction.devices import Devices, at_each_point, quantiles
+from calib.prediction.penetration import PointLosses
+from calib.prediction.servers import in_blocks
 from calib.propagation.arrays import Floats
 
 UNLIKELY = 0.5
 """A device with a lower chance of service is counted as one that will not work."""
-_DRAWS = 1024  # give a chance near 95% to about half a point
-_MEDIAN_DRAWS = 256
-_DEVICES_AT_ONCE = 20_000
 _UNNAMED_DIGITS = 4  # devices with no building id share a building if they are within about 10 m
 
 
@@ -85,36 +83,38 @@ def beside(written: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 def device_results(
     simulation: Simulation, listed: pd.DataFrame, progress: Progress
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Each device's chance of service and, for its median coupling loss, its margin, class and battery life."""
-    parts, done = [], 0
-    for placement, own in listed.groupby("placement"):
-        for start in range(0, len(own), _DEVICES_AT_ONCE):
-            progress("Checking devices", done, len(listed))
-            parts.append(_results(simulation, placement, own[start : start + _DEVICES_AT_ONCE]))
-            done += len(parts[-1])
-    notes = penetration_at(simulation.scenario.parameters, listed, reference=simulation.scenario.plan.bpl).notes
-    return pd.concat(parts), notes
+    """For each of the `listed` devices in `simulation`: its chance of service, and its medians, class and battery life.
+
+    `progress` is told how many are done.
+    """
+    parts, losses = list[pd.DataFrame](), simulation.scenario.losses_at(listed)
+    for block in in_blocks(listed):
+        progress("Checking devices", sum(map(len, parts)), len(listed))
+        parts.append(_results(simulation, listed.take(block), losses.take(block)))
+    return pd.concat(parts), losses.notes
 
 
-def _results(simulation: Simulation, placement: Placement, devices: pd.DataFrame) -> pd.DataFrame:
+def _results(simulation: Simulation, listed: pd.DataFrame, losses: PointLosses) -> pd.DataFrame:
     scenario, (uplink_db, downlink_db) = simulation.scenario, simulation.cell_limits_db
-    servers, losses = scenario.at_devices(simulation.network, devices)
-    chance, loss_db = np.empty((2, len(devices)))
-    draws = servers.outcomes(
-        np.arange(len(devices)), _DRAWS, simulation.served_within_db, losses, scenario.bpl_correlation(placement)
+    servers, within_db = scenario.at_points(listed).servers(), simulation.served_within_db
+
+    def view(devices: Devices) -> Floats:
+        margin_db = devices.limit_db(within_db) - devices.coupling_loss_db
+        medians = (quantiles(values, 0.5) for values in (devices.rsrp_dbm, devices.coupling_loss_db, margin_db))
+        return np.column_stack([np.count_nonzero(margin_db >= 0, axis=1) / margin_db.shape[1], *medians])
+
+    chance, rsrp_dbm, loss_db, margin_db = at_each_point(servers, losses, view).T
+    cell = servers.cell[:, 0]
+    links = Links(
+        np.ones(len(cell)), rsrp_dbm + loss_db, loss_db, np.median(uplink_db, axis=1)[cell], downlink_db[cell]
     )
-    for rows, drawn_db, is_served in draws:
-        chance[rows], loss_db[rows] = is_served.mean(axis=1), np.median(drawn_db[:, :_MEDIAN_DRAWS], axis=1)
-    cell, power_dbm = servers.cell[:, 0], (servers.rsrp_dbm + servers.coupling_loss_db)[:, 0]
-    links = Links(np.ones(len(cell)), power_dbm, loss_db, np.median(uplink_db, axis=1)[cell], downlink_db[cell])
     limits_db = pd.DataFrame(
         {"target": scenario.settings.check.mcl_db, "uplink": links.uplink_mcl_db, "downlink": links.downlink_mcl_db}
     )
-    margin_db = -links.excess_db(scenario.settings.check.mcl_db)
     columns = {
         "best_cell_id": servers.cell_id.array,
         "p_served": chance.round(3).clip(0.001, 0.999),  # so few draws cannot show certainty
-        "pred_rsrp_dbm": (power_dbm - loss_db).round(1),
+        "pred_rsrp_dbm": rsrp_dbm.round(1),
         "pred_coupling_loss_db": loss_db.round(1),
         "margin_db": margin_db.round(1),
         "coverage_class": np.take(CLASSES, class_of(loss_db, margin_db < 0)),
@@ -122,7 +122,7 @@ def _results(simulation: Simulation, placement: Placement, devices: pd.DataFrame
         "battery_years": np.where(margin_db < 0, np.nan, _battery_years(scenario, links).round(1)),
         "extrapolated": pd.array(servers.extrapolated[:, 0], "boolean"),
     }
-    return pd.DataFrame(columns, devices.index)
+    return pd.DataFrame(columns, listed.index)
 
 
 def _battery_years(scenario: Scenario, links: Links) -> Floats:

@@ -4,21 +4,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import hypot
 
+import numpy as np
+
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Record, half_width
 from calib.core.result import Result
-from calib.parameters.schema.outdoor import ANTENNA_TERMS
-from calib.parameters.schema.root import ParameterSet
+from calib.parameters import curves
+from calib.parameters.schema.outdoor import SHARED_TERMS
+from calib.parameters.schema.root import ParameterSet, trust_notes
 from calib.parameters.textbook import uncalibrated
-from calib.parameters.trust import trust_notes
 from calib.planning.radius import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
-from calib.prediction import curves
 from calib.prediction.penetration import measured_penetration
-from calib.propagation.arrays import floats
 from calib.propagation.model import Link
 from calib.settings.campaign import Settings
 
@@ -130,9 +130,8 @@ def _radius_change(simulations: list[Simulation], placement: Placement) -> Chang
 
 def _loss_change(simulations: list[Simulation], link: Link) -> Change:
     before_db, after_db = (float(curves.path_loss_db(item.scenario.band, link)) for item in simulations)
-    at_m = floats(link.distance_m).reshape(1)
-    errors_db = (item.replicates.outdoor_db(item.scenario.band, at_m, 0 * at_m)[:, 0] for item in simulations)
-    half_widths_db = [half_width(estimate(floats(error_db))) for error_db in errors_db]
+    errors_db = (item.replicates.curve_db(float(link.distance_m)) for item in simulations)
+    half_widths_db = [half_width(estimate(np.append(0, error_db))) for error_db in errors_db]
     return _change(before_db, after_db, half_widths_db, any(_is_beyond(item, link) for item in simulations))
 
 
@@ -157,10 +156,9 @@ def _stored_notes(parameters: ParameterSet) -> list[Finding]:
 
 def _other_values(parameters: ParameterSet) -> dict[str, float | None]:
     outdoor, noise = parameters.outdoor, parameters.indoor.npi if parameters.indoor else None
-    terms = (*ANTENNA_TERMS, "diffraction_weight", "device_height_db")
     return {
         **parameters.radio.model_dump(exclude={"assumed"}),
-        **{name: getattr(outdoor, name).value for name in terms},
+        **{name: getattr(outdoor, name).value for name in SHARED_TERMS},
         **{f"clutter_db {name}": item.value for name, item in outdoor.clutter_db.items()},
         "npi_dbm": noise.median_dbm if noise else None,
     }

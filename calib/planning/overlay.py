@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from calib.core.errors import CalibError
 from calib.geodata.cells import total_tilt_deg
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.network import Network
-from calib.prediction.cell_tables import CellTables
+from calib.planning.network import PlannedNetwork
+from calib.prediction.strongest import CellTables
 from calib.propagation.arrays import Floats, Ints
 from calib.propagation.geometry import wrap_deg
 from calib.settings.coverage import CoverageSettings
@@ -29,7 +29,7 @@ _LEAST_GAIN = 0.02  # the share by which a change must cut the risk of the groun
 _TAIL_DB = 10.0  # over which outage grows by a factor of e, for shadowing and BPL of the usual spread
 
 
-def chosen_cells(network: Network, settings: CoverageSettings) -> pd.DataFrame:
+def chosen_cells(network: PlannedNetwork, settings: CoverageSettings) -> pd.DataFrame:
     """The cells of the listed sites, or of one site in N."""
     cells = network.cells
     if settings.one_in:
@@ -44,7 +44,7 @@ def chosen_cells(network: Network, settings: CoverageSettings) -> pd.DataFrame:
     return cells[cells.site_id.isin(listed)]
 
 
-def _one_in(network: Network, every: int) -> list[str]:
+def _one_in(network: PlannedNetwork, every: int) -> list[str]:
     """Thin the sites within the area and those around it apart, or the area would keep more than its share."""
     first = ~network.cells.site_id.duplicated().to_numpy()
     names, masts_m = network.cells.site_id.to_numpy()[first], network.masts_m[first]
@@ -77,7 +77,7 @@ def _spread(masts_m: Floats, points_m: Floats, count: int) -> Ints:
     return chosen
 
 
-def suggest_antennas(parameters: ParameterSet, network: Network) -> pd.DataFrame:
+def suggest_antennas(parameters: ParameterSet, network: PlannedNetwork) -> pd.DataFrame:
     """The network's cells, with the azimuths and tilts that best shrink the weak tail over flat ground.
 
     One cell is changed at a time. What the site table does not give, or the fit found to have no effect, stays.

@@ -15,6 +15,7 @@ from calib.core.placement import INDOOR_PLACEMENTS, PLACEMENTS, Placement
 from calib.geodata.masts import typical_spacing_m
 from calib.geodata.plane import Plane
 from calib.geodata.surroundings import Surroundings
+from calib.parameters import curves
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_parameters, uncalibrated
@@ -22,25 +23,23 @@ from calib.planning.network import (
     FARTHEST_M,
     SPACING_PER_RADIUS,
     STUDY_SPACING_M,
-    Network,
+    PlannedNetwork,
     hexagonal_network,
     network_around,
     real_network,
     usable_cells,
 )
-from calib.prediction import channels, curves
-from calib.prediction.devices import Servers
+from calib.prediction import channels
 from calib.prediction.links import carrier_mhz
 from calib.prediction.penetration import (
     PointLosses,
-    measured_penetration,
     measured_placements,
     npi_dbm,
     penetration_at,
     penetration_for,
+    placement_losses,
 )
-from calib.prediction.servers import Search, find_servers, in_strips, outdoor_cells
-from calib.prediction.serving import CANDIDATE_SITES
+from calib.prediction.servers import LOCAL_SITES_OF_AREAS, Search, in_blocks, outdoor_cells
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.distribution import Distribution
@@ -50,7 +49,6 @@ from calib.settings.plan import CellKeys, PlanSettings
 Mix = dict[Placement, float]
 """The share of the devices in each placement."""
 
-_STUDY_BPL_CORRELATION = 0.5  # the lower of the two cases of 3GPP TR 45.820, annex D
 _NOISE_PROBABILITIES = (np.arange(50) + 0.5) / 50
 _CELL_KEYS = set(CellKeys.model_fields)
 
@@ -73,6 +71,8 @@ class Scenario:
     notes: tuple[Finding, ...] = ()
     listed: pd.DataFrame | None = None
     """Real devices in `SAMPLE_COLUMNS`, in place of a mix that is spread over the area."""
+    given_maps: Surroundings | None = None
+    """In place of those that the settings name."""
 
     @classmethod
     def of(cls, parameters: ParameterSet | None, settings: Settings | None, sites: pd.DataFrame | None = None) -> Self:
@@ -121,7 +121,7 @@ class Scenario:
             ]
         )
         notes += [finding("devices_replace_area")] if self.settings.check.mix or self.plan.boundary else []
-        listed = devices[is_near].take(in_strips(devices[is_near]))
+        listed = devices[is_near].take(np.concatenate(in_blocks(devices[is_near])))
         settings = self.settings.override(check={"mix": listed.placement.value_counts().to_dict()})
         return replace(self, settings=settings, listed=listed).with_notes(notes)
 
@@ -163,7 +163,7 @@ class Scenario:
             asked_m = typical_spacing_m(Plane(self.cells.lat, self.cells.lon).metres(self.cells.lat, self.cells.lon))
         return asked_m or self.parameters.radio.site_spacing_m or STUDY_SPACING_M
 
-    def build_network(self) -> Network:
+    def build_network(self) -> PlannedNetwork:
         """The cells and the area."""
         area_km2, radio = self.settings.coverage.area_km2, self.parameters.radio
         if self.cells is not None and self.listed is not None:
@@ -197,12 +197,6 @@ class Scenario:
         """The penetration loss of a placement."""
         return penetration_for(self.parameters, placement, reference=self.plan.bpl, freq_mhz=self.freq_mhz)
 
-    def bpl_correlation(self, placement: Placement) -> float:
-        """Between sites. Measured losses were taken to the chosen cell, so they may not gain from a second choice."""
-        if self.plan.bpl_correlation is not None:
-            return self.plan.bpl_correlation
-        return 1.0 if measured_penetration(self.parameters, placement) and not self.plan.bpl else _STUDY_BPL_CORRELATION
-
     @cached_property
     def npi_dbm_per_hz(self) -> Distribution | None:
         """The density of the stated NPI, else of the measured one. None where the uplink meets thermal noise only."""
@@ -227,31 +221,30 @@ class Scenario:
             density[rows[rows >= 0]] = own_dbm[rows >= 0] - 10 * lg(noise.bandwidth_hz)
         return channels.uplink_mcl_db(budget, density, 1)
 
-    def power_dbm(self, cells: pd.DataFrame) -> Floats:
-        """Each cell's power per resource element."""
-        return floats(cells.rs_power_dbm.fillna(self.parameters.radio.rs_power_dbm))
+    def over_pixels(self, network: PlannedNetwork, points_m: Floats) -> Search:
+        """The search for the strongest cells of `network` at the pixels `points_m` on its plane."""
+        maps, local_sites = self.surroundings(network), self.local * LOCAL_SITES_OF_AREAS
+        return Search(self.parameters, network.cells, network.grid.plane, points_m, maps, local_sites)
 
-    def servers(self, network: Network, points_m: Floats, count: int = CANDIDATE_SITES) -> Servers:
-        """The strongest sites at points on the network's plane."""
-        search = Search(self.parameters, network.cells, network.grid.plane, points_m, self.surroundings(network))
-        return search.servers(local=self.local, count=count)
+    def at_points(self, points: pd.DataFrame) -> Search:
+        """The search for the strongest of the real cells at `points`, with their latitude and longitude in degrees."""
+        return Search.at(self.parameters, points, self.cells, self._maps, local=self.local)
 
-    def at_devices(
-        self, network: Network, devices: pd.DataFrame, count: int = CANDIDATE_SITES
-    ) -> tuple[Servers, PointLosses]:
-        """The strongest sites at listed devices, and the penetration loss by all that is known of each."""
-        servers = find_servers(
-            self.parameters, devices, network.cells, surroundings=self._maps, local=self.local, count=count
-        )
-        return servers, penetration_at(self.parameters, devices, reference=self.plan.bpl, freq_mhz=self.freq_mhz)
+    def losses_of(self, placement: Placement, count: int) -> PointLosses:
+        """The penetration loss at `count` pixels of a `placement`."""
+        return placement_losses(self.parameters, placement, count, self.plan, self.freq_mhz)
 
-    def surroundings(self, network: Network) -> Surroundings | None:
+    def losses_at(self, points: pd.DataFrame) -> PointLosses:
+        """The penetration loss at `points`, by all that is known of each."""
+        return penetration_at(self.parameters, points, self.plan, self.freq_mhz)
+
+    def surroundings(self, network: PlannedNetwork) -> Surroundings | None:
         """The maps of the ground, where the network has a place on them."""
         return self._maps if network.located else None
 
     @cached_property
     def _maps(self) -> Surroundings | None:
-        return Surroundings.of(self.settings.radio)
+        return self.given_maps or Surroundings.of(self.settings.radio)
 
 
 def _textbook(settings: Settings) -> ParameterSet:

@@ -1,24 +1,31 @@
-"""The one simulation behind every plan: random devices, each with its cell, coupling loss and link limits."""
+"""The one simulation behind every plan: random devices, each with its cell, coupling loss and link limits.
+
+A figure comes as an array. Its first entry is the estimate, for which each device draws an error of the parameter set
+for itself. Each other entry is a replicate, in which all devices share one draw from the posterior instead.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from calib.core.placement import CLASSES, MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
-from calib.parameters.schema.outdoor import BandModel
+from calib.geodata.plane import Plane
+from calib.parameters.priors import CORRELATION_DISTANCE_M
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.network import SPACING_PER_RADIUS, Network
+from calib.planning.network import SPACING_PER_RADIUS, PlannedNetwork
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.uncertainty import Replicates, estimate
-from calib.prediction import channels, curves, version1
-from calib.prediction.devices import Bpl, Devices, Servers
-from calib.prediction.links import carrier_mhz
-from calib.prediction.serving import CANDIDATE_SITES
+from calib.prediction import channels, serving_curve
+from calib.prediction.devices import Devices
+from calib.prediction.links import as_tilted, build_links
+from calib.prediction.penetration import PointLosses
+from calib.prediction.servers import Search, Servers
+from calib.prediction.strongest import CANDIDATE_SITES
 from calib.propagation.arrays import Floats, Ints, Singles, floats
 
 # Of each placement, so many are drawn that 400 lie beyond the target. The margin is then good to about 0.1 dB.
@@ -42,7 +49,7 @@ class Links:
     downlink_mcl_db: Floats
 
     def excess_db(self, mcl_db: float) -> Floats:
-        """By how much the coupling loss exceeds the least of an MCL and both links' own. A served device has none."""
+        """By how many dB the coupling loss exceeds the least of `mcl_db` and both links' own. If served, by none."""
         limit_db = np.minimum(self.downlink_mcl_db, mcl_db).astype(self.coupling_loss_db.dtype)
         return np.asarray(self.coupling_loss_db - np.minimum(self.uplink_mcl_db, limit_db))
 
@@ -53,22 +60,24 @@ Quantity = Callable[[Links], Floats | Singles]
 class Simulation:
     """The devices of a scenario, listed or spread evenly over its area. Parts are worked out when first asked for."""
 
-    def __init__(self, scenario: Scenario, network: Network | None = None) -> None:
-        self.scenario, self.replicates, self._network = scenario, Replicates.of(scenario), network
-        self._devices: dict[Placement, Devices] = {}
+    def __init__(
+        self, scenario: Scenario, network: PlannedNetwork | None = None, replicates: Replicates | None = None
+    ) -> None:
+        """Simulate `scenario`, on its own network and replicates unless a `network` or `replicates` are given."""
+        self.scenario, self.replicates, self._network = scenario, replicates or Replicates(scenario), network
+        self._devices: dict[Placement, tuple[Search, Devices]] = {}
         self._links: dict[Placement, tuple[Links, Links]] = {}
-        self._bpl_error_db: dict[Placement, Singles] = {}
         self._grids: dict[float, Simulation] = {}
 
     @cached_property
-    def network(self) -> Network:
+    def network(self) -> PlannedNetwork:
         """The cells, and the area in the pixels over which the devices are spread."""
         return self._network or self.scenario.build_network()
 
     @cached_property
     def servers(self) -> Servers:
         """The strongest sites at each pixel."""
-        return self.scenario.servers(self.network, self.network.grid.points_m)
+        return self.scenario.over_pixels(self.network, self.network.grid.points_m).servers()
 
     @cached_property
     def default(self) -> "Simulation":
@@ -76,175 +85,179 @@ class Simulation:
         return Simulation(self.scenario.default, self._network)
 
     def on_grid(self, radius_m: float) -> "Simulation":
-        """The same devices on an endless grid with this cell radius."""
+        """The same devices on an endless grid with the cell radius `radius_m`."""
         if radius_m not in self._grids:
-            self._grids[radius_m] = Simulation(self.scenario.on_grid(radius_m * SPACING_PER_RADIUS))
-            self._grids[radius_m]._bpl_error_db = self._bpl_error_db
+            scenario = self.scenario.on_grid(radius_m * SPACING_PER_RADIUS)
+            self._grids[radius_m] = Simulation(scenario, replicates=self.replicates)
         return self._grids[radius_m]
 
     def with_cells(self, cells: pd.DataFrame, *, local: bool) -> "Simulation":
-        """The same area under other cells. The local layer holds only if they are some of the same."""
+        """The same area under other `cells`. The `local` layer holds only if they are some of the same."""
         network, is_real = replace(self.network, cells=cells.reset_index(drop=True)), self.scenario.cells is not None
         scenario = replace(self.scenario, cells=network.cells if is_real else None, local=local and self.scenario.local)
-        return Simulation(scenario, network)
+        return Simulation(scenario, network, self.replicates)
 
-    def with_known_bpl(self) -> Self:
+    def with_known_bpl(self) -> "Simulation":
         """The same devices, with the errors that would remain after measuring every building."""
-        other = type(self)(self.scenario, self.network)
-        other.replicates, other._devices = self.replicates.with_known_bpl(), self._devices
+        other = Simulation(self.scenario, self.network, self.replicates.with_known_bpl())
+        other._devices = self._devices
         return other
 
     def with_parameters(self, parameters: ParameterSet, *, same_outdoors: bool) -> "Simulation":
-        """The same devices under other parameters, which are taken at their word."""
+        """The same devices under other `parameters`, with no replicates. With `same_outdoors` the servers are kept."""
         other = Simulation(replace(self.scenario, parameters=parameters, exact=True), self.network)
         if same_outdoors and self.scenario.listed is None:
             other.servers = self.servers
         return other
 
-    def ground(self, placement: Placement, most: int, sites: int = CANDIDATE_SITES) -> tuple[Servers, Bpl]:
-        """The strongest sites and the BPL where a placement's devices are: at `most` of the listed ones."""
+    def ground(
+        self, placement: Placement, most: int, sites: int = CANDIDATE_SITES
+    ) -> tuple[Search, Servers, PointLosses]:
+        """Where the devices of a `placement` are, at `most` of the listed ones; so many `sites` there; and the BPL."""
         scenario, network, listed = self.scenario, self.network, self.scenario.listed
         if listed is None:
-            servers = (
-                self.servers if sites == CANDIDATE_SITES else scenario.servers(network, network.grid.points_m, sites)
-            )
-            return servers, scenario.bpl(placement)
+            search = scenario.over_pixels(network, network.grid.points_m)
+            servers = self.servers if sites == CANDIDATE_SITES else search.servers(sites)
+            return search, servers, scenario.losses_of(placement, len(search.points_m))
         own = listed[listed.placement == placement]
         count = min(len(own), most)
-        return scenario.at_devices(network, own.take(np.arange(count) * len(own) // count), sites)
+        own = own.take(np.arange(count) * len(own) // count)
+        search = scenario.at_points(own)
+        return search, search.servers(sites), scenario.losses_at(own)
 
     def devices(self, placement: Placement) -> Devices:
-        """The devices of a placement, by the estimate."""
+        """The devices of a `placement`, for the estimate."""
         if placement not in self._devices:
             needed = _DEVICES_BEYOND_TARGET / (1 - self.scenario.settings.check.target_share)
             count = int(np.clip(2 ** np.ceil(np.log2(needed)), *_DEVICES)) * (1 if self.network.spacing_m else 4)
-            servers, bpl = self.ground(placement, count)
-            self._devices[placement] = servers.draw(count, bpl, self.scenario.bpl_correlation(placement))
-        return self._devices[placement]
+            search, servers, losses = self.ground(placement, count)
+            self._devices[placement] = search, Devices.spread(servers, losses, count)
+        return self._devices[placement][1]
 
     @cached_property
     def cell_limits_db(self) -> tuple[Floats, Floats]:
         """For each cell: a row of equally likely uplink MCLs, and its downlink MCL."""
         scenario, cells = self.scenario, self.network.cells
-        return scenario.uplink_mcl_db(cells), channels.downlink_mcl_db(
-            scenario.settings.budget, scenario.power_dbm(cells)
-        )
+        power_dbm = floats(cells.rs_power_dbm.fillna(scenario.parameters.radio.rs_power_dbm))
+        return scenario.uplink_mcl_db(cells), channels.downlink_mcl_db(scenario.settings.budget, power_dbm)
 
-    @property
-    def served_within_db(self) -> Floats:
+    @cached_property
+    def served_within_db(self) -> Singles:
         """For each cell, a row of equally likely coupling losses up to which a device is served."""
         uplink_db, downlink_db = self.cell_limits_db
-        return np.minimum(uplink_db, np.minimum(downlink_db, self.scenario.settings.check.mcl_db)[:, None])
+        limits_db = np.minimum(uplink_db, np.minimum(downlink_db, self.scenario.settings.check.mcl_db)[:, None])
+        return np.asarray(limits_db, np.float32)
 
     def links(self, placement: Placement) -> Links:
-        """The links of `devices`."""
-        return self.links_of(self.devices(placement))
-
-    def links_of(self, devices: Devices) -> Links:
-        """Each device's limits on its cell, or on each of its cells."""
-        uplink_db, downlink_db = self.cell_limits_db
+        """The links of the `devices` of a `placement`."""
+        devices, (uplink_db, downlink_db) = self.devices(placement), self.cell_limits_db
         return Links(
             weight=np.full(len(devices.cell), 1 / len(devices.cell)),
-            power_dbm=devices.rsrp_dbm + devices.coupling_loss_db,
+            power_dbm=devices.servers.power_dbm[devices.cell],
             coupling_loss_db=devices.coupling_loss_db,
-            uplink_mcl_db=uplink_db[devices.cell.T, (devices.noise_probability * uplink_db.shape[1]).astype(np.intp)].T,
+            uplink_mcl_db=devices.limit_db(uplink_db),
             downlink_mcl_db=downlink_db[devices.cell],
         )
 
-    def cdf(self, mix: Mix, quantity: Quantity, at_db: Floats = _EDGES_DB) -> Floats:
-        """For each replicate (rows), the share of a mix whose quantity is at most each of some evenly spaced values."""
-        return floats(
-            sum(
-                share * np.vstack([_cdf(quantity(links), links.weight, at_db) for links in self._replicated(placement)])
-                for placement, share in mix.items()
-            )
-        )
+    def cdf(self, mix: Mix, quantity: Quantity, at_db: Floats) -> Floats:
+        """By replicate (rows), the share of a `mix` whose `quantity` is at most each of the evenly spaced `at_db`."""
+        return self._realised(self._mixed(mix, lambda links: _cdf(quantity(links), links.weight, at_db)))
 
     def share(self, mix: Mix, quantity: Quantity, limit_db: float = 0) -> Floats:
-        """For each replicate, the share of a mix whose quantity is at most a limit."""
-        return floats(
-            sum(
-                share
-                * np.hstack([(quantity(links) <= limit_db) @ links.weight for links in self._replicated(placement)])
-                for placement, share in mix.items()
-            )
-        )
+        """By replicate, the share of a `mix` whose `quantity` is at most `limit_db`."""
+        expected = self._mixed(mix, lambda links: ((quantity(links) <= limit_db) @ links.weight).reshape(-1, 1))
+        return self._realised(expected)[:, 0]
 
     def served(self, mix: Mix) -> Estimate:
-        """The share of a mix within the target MCL and the MCL of both links."""
-        return estimate(self.replicates.realised_share(self.share(mix, self._excess_db)))
+        """The share of a `mix` within the target MCL and the MCL of both links."""
+        return estimate(self.share(mix, self._excess_db))
 
     def margin_db(self, mix: Mix) -> Estimate:
-        """The further loss that every device could bear before the served share fell below the target."""
-        needed, parts = (
-            self.replicates.needed_share(),
-            ((self._replicated(name)[0], part) for name, part in mix.items()),
+        """The further loss in dB that every device of a `mix` could bear before the served share missed the target."""
+        target, count = self.scenario.settings.check.target_share, self._independent_devices
+        needed = np.full(1 + len(self.replicates.list_probability), target)
+        if count:  # the expected share at which that of the list meets the target is a beta quantile
+            served = np.ceil(target * count - 1e-9)
+            needed[1:] = betaincinv(served, count + 1 - served, 1 - self.replicates.list_probability)
+        every = [self._replicated(name)[0] for name in mix]
+        weight = np.concatenate([share * links.weight for share, links in zip(mix.values(), every, strict=True)])
+        whole = _cdf(np.concatenate([self._excess_db(links) for links in every]), weight, _EDGES_DB)[0]
+        middle = np.searchsorted(whole, target)
+        near = np.s_[max(middle - _NEAR_EDGES, 0) : middle + _NEAR_EDGES]
+        drawn = sum(
+            share * _cdf(self._excess_db(links), links.weight, _EDGES_DB[near])
+            for links, share in ((self._replicated(name)[1], share) for name, share in mix.items())
         )
-        whole = sum(part * _cdf(self._excess_db(links), links.weight, _EDGES_DB)[0] for links, part in parts)
-        middle = np.searchsorted(whole, needed[0])
-        edges_db = _EDGES_DB[max(middle - _NEAR_EDGES, 0) : middle + _NEAR_EDGES]
-        rows = zip(needed, self.cdf(mix, self._excess_db, edges_db), strict=True)
-        return estimate(floats([-np.interp(share, row, edges_db) for share, row in rows]), 2)
+        rows = zip(needed, np.vstack([whole[near], drawn]), strict=True)
+        return estimate(floats([-np.interp(share, row, _EDGES_DB[near]) for share, row in rows]), 2)
 
     def classes(self, mix: Mix) -> dict[str, Floats]:
-        """By replicate, the share of each coverage class. Outage is beyond the last class or either link's MCL."""
+        """By replicate, the share of a `mix` in each coverage class. Outage is beyond the last, or a link's MCL."""
         within = [self.share(mix, partial(Links.excess_db, mcl_db=mcl_db)) for mcl_db in MCL_CLASSES_DB.values()]
         return dict(zip(CLASSES, np.diff(within, axis=0, prepend=0, append=1).clip(0), strict=True))
 
     def limits_db(self, placement: Placement) -> dict[str, float]:
-        """The target MCL, and that of each link for the median device."""
+        """The target MCL in dB, and that of each link for the median device of a `placement`."""
         links = self.links(placement)
         uplink_db, downlink_db = (round(float(np.median(db)), 2) for db in (links.uplink_mcl_db, links.downlink_mcl_db))
         return {"target": self.scenario.settings.check.mcl_db, "uplink": uplink_db, "downlink": downlink_db}
 
-    def bpl_error_db(self, placement: Placement) -> Singles:
-        """`Replicates.bpl_db`, which is slow and the same on every grid."""
-        if placement not in self._bpl_error_db:
-            self._bpl_error_db[placement] = self.replicates.bpl_db(placement)
-        return self._bpl_error_db[placement]
-
     def _excess_db(self, links: Links) -> Floats:
         return links.excess_db(self.scenario.settings.check.mcl_db)
 
+    def _mixed(self, mix: Mix, view: Callable[[Links], Floats]) -> Floats:
+        return floats(sum(share * np.vstack(list(map(view, self._replicated(name)))) for name, share in mix.items()))
+
+    def _realised(self, expected: Floats) -> Floats:
+        """By replicate, the shares that a list has in fact. Over an area they are the expected shares."""
+        if not (count := self._independent_devices):
+            return expected
+        from scipy.stats import binom
+
+        drawn = binom.ppf(self.replicates.list_probability[:, None], count, expected[1:].clip(0, 1)) / count
+        return np.vstack([expected[:1], drawn])
+
+    @cached_property
+    def _independent_devices(self) -> int | None:
+        """Kish's effective number. Devices within the correlation distance of shadowing are taken to fare alike."""
+        if (listed := self.scenario.listed) is None or self.scenario.exact:
+            return None
+        side_m = self.scenario.band.correlation_distance_m or CORRELATION_DISTANCE_M
+        east, north = (Plane(listed.lat, listed.lon).metres(listed.lat, listed.lon) // side_m).T
+        sizes = np.unique(east + 1j * north, return_counts=True)[1]
+        return max(round(len(listed) ** 2 / float(np.sum(sizes**2.0))), 1)
+
     def _replicated(self, placement: Placement) -> tuple[Links, Links]:
-        """All devices by the estimate, and a sample of them under every other replicate, each on the same cell.
+        """All devices for the estimate, and a sample of them under every replicate, each on the same cell.
 
         The sample is stratified by the excess loss, most finely at the weak end, on which a verdict turns.
         """
         if placement not in self._links:
-            every = self.links(placement)
+            every, own_error_db = self.links(placement), self.devices(placement).error_db
             edges = np.unique((len(every.weight) * np.linspace(0, 1, _REPLICATED_DEVICES) ** 2).round().astype(np.intp))
-            chosen = np.argsort(-self._excess_db(every))[(edges[:-1] + edges[1:]) // 2]
-            error_db = self._outdoor_error_db(self.devices(placement), chosen)
-            error_db += self.bpl_error_db(placement)[:, self.devices(placement).bpl_rank[chosen]]
+            chosen = np.argsort(own_error_db - self._excess_db(every))[(edges[:-1] + edges[1:]) // 2]
+            loss_db = (every.coupling_loss_db - own_error_db)[chosen].astype(np.float32)
             sample = Links(
                 weight=np.diff(edges) / edges[-1],
                 power_dbm=every.power_dbm[chosen],
-                coupling_loss_db=every.coupling_loss_db[chosen].astype(np.float32) + error_db[1:],
-                uplink_mcl_db=every.uplink_mcl_db[chosen].astype(np.float32) - self.replicates.npi_db[1:],
+                coupling_loss_db=loss_db + self._errors_db(placement, chosen),
+                uplink_mcl_db=every.uplink_mcl_db[chosen] - self.replicates.npi_db,
                 downlink_mcl_db=every.downlink_mcl_db[chosen],
             )
             self._links[placement] = every, sample
         return self._links[placement]
 
-    @cached_property
-    def _bands(self) -> tuple[Ints, list[BandModel]]:
-        """For each cell the number of its model, and those models."""
-        cells, outdoor = self.network.cells, self.scenario.parameters.outdoor
-        keys = zip(carrier_mhz(cells).fillna(self.scenario.freq_mhz), cells.area_type.fillna(""), strict=True)
-        kind, distinct = pd.Series(list(keys)).factorize()
-        return kind, [curves.band_for(outdoor, freq_mhz, area_type or None) for freq_mhz, area_type in distinct]
-
-    def _outdoor_error_db(self, devices: Devices, chosen: Ints) -> Singles:
-        parameters, cells = self.scenario.parameters, self.network.cells
-        error_db, (kind, bands) = np.empty((len(self.replicates.npi_db), len(chosen)), np.float32), self._bands
-        for number, band in enumerate(bands):
-            rows = chosen[own := np.flatnonzero(kind[devices.cell[chosen]] == number)]
-            # A curve of the serving cell holds only for sites as dense as the measured ones.
-            stretch = version1.stretch(parameters, cells, self.network.grid.plane) if band.holds_selection_gain else 1
-            distance_m, shadowing_db = devices.distance_m[rows], devices.shadowing_db[rows]
-            error_db[:, own] = self.replicates.outdoor_db(band, distance_m, shadowing_db, stretch)
-        return error_db
+    def _errors_db(self, placement: Placement, chosen: Ints) -> Singles:
+        """By replicate, the error of the loss of some devices, outdoors and through the walls."""
+        if self.scenario.exact:
+            return np.empty((0, len(chosen)), np.float32)
+        (search, devices), parameters = self._devices[placement], self.scenario.parameters
+        point, cells = devices.point[chosen], as_tilted(parameters, search.cells)
+        paths = search.paths(point, devices.cell[chosen])
+        links = build_links(paths, cells, parameters.radio, parameters.patterns, search.surroundings)
+        stretch = serving_curve.stretch(parameters, cells, search.plane)
+        bpl_db = self.replicates.bpl_db(placement)[:, devices.bpl_rank[chosen]] * ~devices.losses.is_surveyed[point]
+        return np.asarray(self.replicates.outdoor_db(links, devices.shadowing_db[chosen], stretch) + bpl_db)
 
 
 def _cdf(values_db: Floats | Singles, weight: Floats, at_db: Floats) -> Floats:

@@ -16,9 +16,9 @@ from calib.core.result import PlottedResult
 from calib.planning.check import verdict_of
 from calib.planning.coverage import CoverageMap, coverage_of
 from calib.planning.device_list import UNLIKELY, beside, device_results
-from calib.planning.set_cover import SetCover
 from calib.planning.simulation import Simulation
 from calib.planning.verdict import Verdict
+from calib.prediction.devices import Devices
 from calib.propagation.arrays import Bools, Floats, Ints
 
 _DEVICES = 2**15
@@ -28,6 +28,9 @@ _TRIALS = 8
 _NEAR_ENOUGH_DB = 0.15
 _SHORT_OF_ALL = 0.005  # where even all sites do not pass, the choice may serve this much less than they do
 _TASK = "Choosing sites"
+
+_SWAPS = 60  # tried in vain before a size is given up
+_TABU_SWAPS = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,11 +85,12 @@ class Paths:
         scenario, parts = simulation.scenario, []
         for number, (placement, share) in enumerate(scenario.mix.items()):
             count = max(round(share * devices), 1)
-            servers, bpl = simulation.ground(placement, count, _NEAREST_SITES)
+            _, servers, losses = simulation.ground(placement, count, _NEAREST_SITES)
             for seed in seeds:
-                paths = servers.paths(count, bpl, scenario.bpl_correlation(placement), seed + 10 * number)
-                excess_db = simulation.links_of(paths).excess_db(scenario.settings.check.mcl_db)
-                parts.append((site_of_cell[paths.cell], paths.rsrp_dbm, excess_db))
+                drawn = Devices.spread(servers, losses, count, seed + 10 * number)
+                cell, rsrp_dbm = servers.cell[drawn.point].T, drawn.site_rsrp_dbm()
+                excess_db = servers.power_dbm[cell] - rsrp_dbm - drawn.limit_db(simulation.served_within_db, cell)
+                parts.append((site_of_cell[cell.T], rsrp_dbm.T, excess_db.T))
         return [cls(*map(np.vstack, zip(*parts[at :: len(seeds)], strict=True))) for at in range(len(seeds))]
 
     def covers(self, sites: int, reserve_db: float) -> sparse.csr_array:
@@ -113,9 +117,7 @@ def site_choice_of(everything: Simulation, written: pd.DataFrame | None, progres
     if scenario.cells is None:
         raise CalibError("There are no candidate sites. Give their table with --sites, and ask for no grid.")
     if scenario.band.holds_selection_gain:
-        raise CalibError(
-            "This older parameter set describes the serving cell only, and so cannot compare sites. Fit again."
-        )
+        raise CalibError("This parameter set describes the serving cell only, and so cannot compare sites. Fit again.")
     site, names = pd.factorize(cells.site_id)
     built = np.bincount(site, cells.built.fillna(False).to_numpy(float)) > 0
     progress(_TASK, 0, _TRIALS)
@@ -180,3 +182,60 @@ def _search(
 def _unservable(everything: Simulation, written: pd.DataFrame, progress: Progress) -> pd.DataFrame:
     results = device_results(everything, everything.scenario.listed, progress)[0]
     return beside(written, results[results.p_served < UNLIKELY].sort_index().sort_values("p_served", kind="stable"))
+
+
+class SetCover:
+    """Greedy choice, then tabu search (Glover, ORSA J. Computing 1(3), 1989) with one column fewer each time."""
+
+    def __init__(self, covers: sparse.csr_array, kept: Bools) -> None:
+        """The columns that are `kept` are in every solution."""
+        self._kept, self._covered = kept, covers @ kept.astype(np.float32) > 0
+        self._rows = covers[~self._covered].astype(np.float32)
+        self._columns = self._rows.T.tocsr()
+
+    def solve(self, goal: float) -> Bools:
+        """The chosen columns. If the goal cannot be met, enough to cover every row that can be."""
+        goal -= self._covered.sum()
+        order = self.greedy_order(~self._kept, goal)
+        best = np.isin(np.arange(len(self._kept)), order)
+        while best.any() and (smaller := self._with_one_fewer(best, goal)) is not None:
+            best = smaller
+        return best | self._kept
+
+    def greedy_order(self, allowed: Bools, goal: float = np.inf) -> list[int]:
+        """Allowed columns, each the one that covers most new rows, until `goal` rows more than the kept ones' are."""
+        order: list[int] = []
+        is_open = np.ones(self._rows.shape[0], np.float32)
+        while len(is_open) - is_open.sum() < goal and (gain := self._columns @ is_open * allowed).any():
+            order.append(int(gain.argmax()))
+            is_open[self._columns[[order[-1]]].indices] = 0
+        return order
+
+    def _with_one_fewer(self, start: Bools, goal: float) -> Bools | None:
+        chosen, free_from = start.copy(), np.zeros(len(start))
+        chosen[np.where(chosen, self._alone(self._times(chosen)), np.inf).argmin()] = False
+        for step in range(_SWAPS):
+            times = self._times(chosen)
+            if (times > 0).sum() >= goal:
+                return chosen
+            out, into = (
+                np.flatnonzero(chosen & (free_from <= step)),
+                np.flatnonzero(~chosen & ~self._kept & (free_from <= step)),
+            )
+            if not (len(out) and len(into)):
+                continue
+            # A swap gains the open rows of the new column, and loses the old one's own rows that the new one lacks.
+            once = self._rows[times == 1]
+            change = (once[:, out].T @ once).toarray() + self._columns @ (times == 0).astype(np.float32)
+            change = (change - self._alone(times)[out, None])[:, into]
+            old, new = np.unravel_index(change.argmax(), change.shape)
+            chosen[[out[old], into[new]]] = False, True
+            free_from[[out[old], into[new]]] = step + 1 + _TABU_SWAPS, step + 2
+        return None
+
+    def _times(self, chosen: Bools) -> Floats:
+        return np.asarray(self._rows @ chosen.astype(np.float32))
+
+    def _alone(self, times: Floats) -> Floats:
+        """For each chosen column, the rows that no other covers."""
+        return np.asarray(self._columns @ (times == 1).astype(np.float32))

@@ -1,162 +1,222 @@
-"""The cells that could serve each point, and what devices there get once they have chosen one."""
+"""The one calculation from a place and a placement to a device's level, serving cell and limit.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache
+A random device draws its shadowing and penetration loss (BPL) to every site, and takes the strongest. A point's
+prediction, a chance of service and the share of an area are all counts over such devices.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from calib.core.threads import in_threads
 from calib.prediction.penetration import PointLosses
+from calib.prediction.servers import Servers
 from calib.propagation.arrays import Bools, Floats, Ints, Singles, floats
-from calib.propagation.distribution import PROBABILITIES, Distribution
+from calib.propagation.distribution import PROBABILITIES
 
-_DEVICES_AT_ONCE = 2**16
-_DRAWS_PER_PIXEL = 256
-_BY_PATH = ("cell", "rsrp_dbm", "coupling_loss_db", "sigma_db", "distance_m", "extrapolated")
-_OUTDOORS = Distribution.constant(0)
-
-Bpl = Distribution | PointLosses
+POINT_DRAWS = 1024
+"""So many devices at one point give its median to about 0.1 dB, its band to 0.3 dB and a chance near 95% to 0.003."""
+_PIXEL_DRAWS = 256
+_DEVICES_AT_ONCE = 2**18  # with fewer, the threads wait for the interpreter
 
 
 @dataclass(frozen=True)
-class Devices:
-    """Random devices, each on the cell that it chose, or else with a column for each site that it may choose."""
+class Draws:
+    """The random effects of some devices, which run along the last axis."""
 
-    point: Ints
-    cell: Ints
-    rsrp_dbm: Floats
-    coupling_loss_db: Floats
-    shadowing_db: Floats
-    bpl_db: Floats
+    shadowing: Singles
+    """A normal score for each site."""
     bpl_rank: Ints
-    """The position of its penetration loss among the `values_db` of the distribution."""
-    noise_probability: Floats
-    """Where the uplink noise that it meets lies in its cell's distribution."""
-    distance_m: Floats
-    extrapolated: Bools
+    """The position among the equally likely values of the BPL: a row for each site, or one if they are all alike."""
+    shared: Singles
+    """A normal score for what is the same to all sites: the scatter of a spot, and the error of the parameter set."""
+    noise: Floats
+    """Where the uplink noise that a device meets lies in its cell's distribution, from 0 to 1."""
 
 
-@dataclass(frozen=True)
-class Servers:
-    """Outdoor medians, with a row for each point and a column for the best cell of each site, strongest first.
+class Devices:
+    """Random devices, each on the cell that it hears best. Arrays have the shape of points by draws."""
 
-    A model that already holds the gain of choosing a cell gives one column.
-    """
+    def __init__(self, servers: Servers, losses: PointLosses, point: Ints, draws: Draws) -> None:
+        """`point` holds rows of `servers` and `losses`: one for each of the `draws`, or a column that all meet."""
+        self.servers, self.losses, self.point, self.draws = servers, losses, point, draws
 
-    cells: pd.DataFrame
-    cell: Ints
-    """Positions in `cells`."""
-    rsrp_dbm: Floats
-    coupling_loss_db: Floats
-    sigma_db: Floats
-    distance_m: Floats
-    extrapolated: Bools
-    interference_mw: Floats
-    """For each point: the other cells on the carrier of the strongest, per resource element."""
-    site_correlation: float
+    @classmethod
+    def spread(cls, servers: Servers, losses: PointLosses, count: int, seed: int = 0) -> Self:
+        """`count` devices of one placement, spread evenly over the points of `servers` and `losses`, from a `seed`."""
+        draws = _draws(
+            count, servers.cell.shape[1], servers.site_correlation, losses.correlation[losses.group[0]], seed
+        )
+        return cls(servers, losses, np.arange(count) * len(servers.cell) // count, draws)
+
+    @cached_property
+    def rsrp_dbm(self) -> Singles:
+        """The level from the cell that serves."""
+        return self._choice[1] - self._shared_db
+
+    @cached_property
+    def cell(self) -> Ints:
+        """The cell that serves, as a position in the servers' `cells`."""
+        return self.servers.cell.take(self._path)
+
+    @cached_property
+    def coupling_loss_db(self) -> Singles:
+        """To the cell that serves."""
+        power_dbm = self.servers.power_dbm.astype(np.float32)
+        return np.asarray((power_dbm.take(self.cell) if np.ptp(power_dbm) else power_dbm[0]) - self.rsrp_dbm)
+
+    def limit_db(self, limits_db: Floats | Singles, cell: Ints | None = None) -> Singles:
+        """Each device's draw from `limits_db`, which has a row of limits for each cell, on its own cell or `cell`."""
+        count, cell = limits_db.shape[1], self.cell if cell is None else cell
+        at = cell * count + (self.draws.noise * count).astype(np.intp)
+        return np.asarray(np.asarray(limits_db, np.float32).take(at))
+
+    def site_rsrp_dbm(self) -> Singles:
+        """The level from every site (first axis), before the choice."""
+        return np.stack([self._from_site_dbm(site) for site in range(len(self.draws.shadowing))]) - self._shared_db
 
     @property
-    def cell_id(self) -> pd.Series:
-        """The first cell of each point."""
-        return self.cells.cell_id.take(self.cell[:, 0]).reset_index(drop=True)
+    def extrapolated(self) -> Bools:
+        """Whether the path to the cell that serves lies outside what was measured."""
+        return self.servers.extrapolated.take(self._path)
 
-    def columns(self, order: Ints) -> Self:
-        """For each point, the given columns in the given order."""
-        return replace(self, **{name: getattr(self, name)[np.c_[: len(order)], order] for name in _BY_PATH})
+    @property
+    def shadowing_db(self) -> Floats:
+        """On the path to the cell that serves."""
+        return floats(self.servers.sigma_db.take(self._path) * self._chosen(self.draws.shadowing))
 
-    def paths(self, devices: int, bpl: Bpl = _OUTDOORS, bpl_correlation: float = 1.0, seed: int = 0) -> Devices:
-        """Spread devices evenly over the points, and give each its shadowing and BPL to every site (columns)."""
-        points, sites = self.cell.shape
-        point = np.arange(devices) * points // devices
-        scores, rank, own_score, noise = _random_effects(devices, sites, self.site_correlation, bpl_correlation, seed)
-        shadowing_db = self.sigma_db[point] * scores
-        bpl_db = self._losses(bpl).loss_db(point[:, None], rank, own_score[:, None])
-        return Devices(
-            point=point,
-            cell=self.cell[point],
-            rsrp_dbm=self.rsrp_dbm[point] - shadowing_db - bpl_db,
-            coupling_loss_db=self.coupling_loss_db[point] + shadowing_db + bpl_db,
-            shadowing_db=shadowing_db,
-            bpl_db=bpl_db,
-            bpl_rank=rank,
-            noise_probability=noise,
-            distance_m=self.distance_m[point],
-            extrapolated=self.extrapolated[point],
-        )
+    @property
+    def bpl_rank(self) -> Ints:
+        """The position of the BPL to the cell that serves among the equally likely values of its distribution."""
+        return np.asarray(self._chosen(self.draws.bpl_rank), np.intp)
 
-    def draw(self, devices: int, bpl: Bpl = _OUTDOORS, bpl_correlation: float = 1.0, seed: int = 0) -> Devices:
-        """Let each device of `paths` choose its strongest cell."""
-        paths = self.paths(devices, bpl, bpl_correlation, seed)
-        own = (np.arange(devices), paths.rsrp_dbm.argmax(axis=1))
-        return replace(paths, **{name: values[own] for name, values in vars(paths).items() if values.ndim == 2})
+    @property
+    def bpl_db(self) -> Floats:
+        """To the cell that serves."""
+        losses, point = self.losses, self.point
+        return floats(self._bpl_db(self.bpl_rank) + losses.shift_db[point] + losses.sigma_db[point] * self.draws.shared)
 
-    def share_within(self, limits_db: Floats, bpl: Distribution = _OUTDOORS, bpl_correlation: float = 1.0) -> Floats:
-        """For each point, to about 0.02, the share of the devices of `draw` whose coupling loss is within the limit.
+    @property
+    def error_db(self) -> Floats:
+        """The part of the loss that stands for the parameter set's error. A replicate puts its own in its place."""
+        return floats((self._shared_sigma_db - self.losses.sigma_db[self.point]) * self.draws.shared)
 
-        `limits_db` has a row of equally likely limits for each cell.
-        """
-        scores, rank, _, _ = _random_effects(
-            _DRAWS_PER_PIXEL, self.cell.shape[1], self.site_correlation, bpl_correlation, 0
-        )
-        worst_db = (self.sigma_db[:, 0].max(initial=0) * scores[:, 0] + bpl.values_db[rank[:, 0]]).max()
-        at_risk = np.flatnonzero(self.coupling_loss_db[:, 0] + worst_db > limits_db.min(axis=1)[self.cell[:, 0]])
-        shares = np.ones(len(self.cell))
-        for rows, _, is_served in self.outcomes(at_risk, _DRAWS_PER_PIXEL, limits_db, bpl, bpl_correlation):
-            shares[rows] = is_served.mean(axis=1)
-        return shares
+    @cached_property
+    def _choice(self) -> tuple[np.ndarray, Singles]:
+        """The strongest site's column, and its level before the losses that are the same to all sites."""
+        best_dbm = self._from_site_dbm(0)
+        column = np.zeros(best_dbm.shape, np.uint8)
+        for site in range(1, len(self.draws.shadowing)):
+            level_dbm = self._from_site_dbm(site)
+            np.maximum(column, (level_dbm > best_dbm).view(np.uint8) * np.uint8(site), out=column)
+            np.maximum(best_dbm, level_dbm, out=best_dbm)
+        return column, best_dbm
 
-    def outcomes(
-        self, points: Ints, draws: int, limits_db: Floats, bpl: Bpl, bpl_correlation: float
-    ) -> Iterator[tuple[Ints, Singles, Bools]]:
-        """For a few of the points at a time: those, and for each draw (columns) the coupling loss and if it is served.
+    @cached_property
+    def _path(self) -> Ints:
+        return np.asarray(self.point * self.servers.cell.shape[1] + self._choice[0])
 
-        Every point meets the same draws, so that a map has no speckle. The sites around a point are taken to have the
-        power and limits of its strongest, which skips the choice of cell.
-        """
-        losses, sites = self._losses(bpl), self.cell.shape[1]
-        scores, rank, own_score, noise = _random_effects(draws, sites, self.site_correlation, bpl_correlation, 0)
-        by_site, own_score = np.array(scores.T, np.float32, order="C"), own_score.astype(np.float32)
-        limits_db = limits_db[:, (noise * limits_db.shape[1]).astype(np.intp)].astype(np.float32)
-        for group, distribution in enumerate(losses.distributions):
-            own, bpl_db = points[losses.group[points] == group], distribution.values_db[rank].T.astype(np.float32, "C")
-            for rows in np.array_split(own, len(own) * draws // _DEVICES_AT_ONCE + 1):
-                power_dbm = self.coupling_loss_db[rows, 0] + self.rsrp_dbm[rows, 0] + losses.shift_db[rows]
-                sigma_db, median_db = (
-                    values[..., None].astype(np.float32)
-                    for values in (self.sigma_db[rows].T, power_dbm - self.rsrp_dbm[rows].T)
-                )
-                least_db = np.full((len(rows), draws), np.inf, np.float32)
-                for site in range(sites):
-                    np.minimum(least_db, sigma_db[site] * by_site[site] + bpl_db[site] + median_db[site], out=least_db)
-                if (spread_db := np.hypot(losses.sigma_db[rows], losses.error_db[rows])).any():
-                    least_db += spread_db[:, None].astype(np.float32) * own_score
-                yield rows, least_db, least_db <= limits_db[self.cell[rows, 0]]
+    def _chosen(self, by_site: np.ndarray) -> np.ndarray:
+        return np.asarray(by_site[np.minimum(self._choice[0], len(by_site) - 1), np.arange(by_site.shape[1])])
 
-    def _losses(self, bpl: Bpl) -> PointLosses:
-        return bpl if isinstance(bpl, PointLosses) else PointLosses.alike(bpl, len(self.cell))
+    def _from_site_dbm(self, site: int) -> Singles:
+        servers, draws = self.servers, self.draws
+        level_dbm = -servers.sigma_db[self.point, site].astype(np.float32) * draws.shadowing[site]
+        level_dbm += servers.rsrp_dbm[self.point, site].astype(np.float32)
+        if len(draws.bpl_rank) > 1:
+            level_dbm -= self._bpl_db(draws.bpl_rank[site])
+        return np.asarray(level_dbm)
+
+    @property
+    def _shared_sigma_db(self) -> Floats:
+        parts_db = (self.losses.sigma_db, self.losses.error_db, self.servers.error_db)
+        return floats(np.sqrt(sum(part_db[self.point] ** 2 for part_db in parts_db)))
+
+    @property
+    def _shared_db(self) -> Singles:
+        loss_db = self._shared_sigma_db.astype(np.float32) * self.draws.shared
+        loss_db += self.losses.shift_db[self.point].astype(np.float32)
+        if len(self.draws.bpl_rank) == 1:
+            loss_db += self._bpl_db(self.draws.bpl_rank[0])
+        return np.asarray(loss_db)
+
+    def _bpl_db(self, rank: Ints) -> Singles:
+        group = self.losses.group[self.point]
+        return np.asarray(self.losses.values_db[group if np.ptp(group) else group.flat[0], rank])
 
 
-@lru_cache(maxsize=6)
-def _random_effects(
-    devices: int, sites: int, site_correlation: float, bpl_correlation: float, seed: int
-) -> tuple[Floats, Ints, Floats, Floats]:
-    """Shadowing in sigmas and the rank of the BPL, by device and site; then for each device a normal score for what
-    is known of its own spot, and its probability for the noise.
+def at_each_point(
+    servers: Servers,
+    losses: PointLosses,
+    view: Callable[[Devices], Floats],
+    count: int = POINT_DRAWS,
+    points: Ints | None = None,
+) -> Floats:
+    """Put `count` devices at every point of `servers` and `losses`, or at some `points`, and sum them up by `view`.
 
-    Each effect is a part common to all sites plus one for each (3GPP TR 45.820, annex D), and the BPL is tied to its
-    normal score by a Gaussian copula. A scrambled Sobol sequence gives steadier shares than random numbers would.
+    The view is given a few points (rows) at a time, and returns a row for each. Every point meets the same draws, so
+    that a map has no speckle, and a point's result does not depend on which others are asked for.
+    """
+    points, parts = np.arange(len(servers.cell)) if points is None else points, []
+    for group in np.unique(losses.group[points]):
+        own = points[losses.group[points] == group]
+        draws = _draws(count, servers.cell.shape[1], servers.site_correlation, losses.correlation[group], 0)
+        parts += [(rows, draws) for rows in np.array_split(own, -(-len(own) * count // _DEVICES_AT_ONCE))]
+    found = in_threads(lambda part: view(Devices(servers, losses, part[0][:, None], part[1])), parts)
+    return floats(np.concatenate(found)[np.argsort(np.concatenate([rows for rows, _ in parts]))])
+
+
+def quantiles(values: Singles, *probabilities: float) -> Floats:
+    """For each row of equally likely `values`, its quantiles at the `probabilities`, in the unit of the values."""
+    ordered, position = np.sort(values), floats(probabilities) * values.shape[1] - 0.5
+    below = position.astype(np.intp)
+    return floats(ordered[:, below] + (position - below) * (ordered[:, below + 1] - ordered[:, below]))
+
+
+def served_share(servers: Servers, losses: PointLosses, limits_db: Singles) -> Floats:
+    """For each pixel of `servers`, to about 0.02, the share of devices with these `losses` that are served.
+
+    `limits_db` has a row of equally likely coupling losses for each cell. `losses` must be alike at all pixels.
+    """
+    draws = _draws(_PIXEL_DRAWS, servers.cell.shape[1], servers.site_correlation, losses.correlation[0], 0)
+    # Where even the first site reaches the unluckiest device at the level that any site needs, all are served.
+    error_db = np.hypot(servers.error_db.max(), losses.error_db[0]) * draws.shared.clip(0)
+    shadowing_db = servers.sigma_db[:, 0].max() * draws.shadowing[0].clip(0)
+    worst_db = (shadowing_db + error_db + losses.values_db[0, draws.bpl_rank[0]]).max()
+    needed_dbm = (servers.power_dbm - limits_db.min(axis=1)).take(servers.cell).max(axis=1)
+    shares, at_risk = np.ones(len(needed_dbm)), np.flatnonzero(servers.rsrp_dbm[:, 0] - worst_db < needed_dbm)
+
+    def share(devices: Devices) -> Floats:
+        return floats((devices.coupling_loss_db <= devices.limit_db(limits_db)).mean(axis=1))
+
+    if len(at_risk):
+        shares[at_risk] = at_each_point(servers, losses, share, _PIXEL_DRAWS, at_risk)
+    return shares
+
+
+@lru_cache(maxsize=8)
+def _draws(count: int, sites: int, site_correlation: float, bpl_correlation: float, seed: int) -> Draws:
+    """Each effect is a part common to all sites plus one for each (3GPP TR 45.820, annex D).
+
+    The BPL is tied to its normal score by a Gaussian copula. A scrambled Sobol sequence, with every coordinate moved to
+    the middle of its stratum, gives far steadier shares than random numbers would.
     """
     from scipy.stats import qmc  # slow to import
 
-    uniform = qmc.Sobol(2 * sites + 4, seed=seed).random_base2((devices - 1).bit_length())[:devices]
-    scores = ndtri(uniform.clip(1e-12))
-    normal = scores[:, 2:].reshape(devices, sites + 1, 2)
-    shadowing, bpl = (
-        floats(np.sqrt(correlation) * part[:, :1] + np.sqrt(1 - correlation) * part[:, 1:])
-        for part, correlation in ((normal[..., 0], site_correlation), (normal[..., 1], bpl_correlation))
-    )
+    uniform = qmc.Sobol(2 * sites + 4, seed=seed).random_base2((count - 1).bit_length())[:count].T
+    uniform = (uniform.argsort().argsort() + 0.5) / count
+    scores = ndtri(uniform)
+
+    def by_site(first: Floats, rest: Floats, correlation: float) -> Floats:
+        """The first site takes one coordinate for itself, as it matters most."""
+        common = np.sqrt(correlation) * first + np.sqrt(1 - correlation) * rest[0]
+        return np.vstack([first, np.sqrt(correlation) * common + np.sqrt(1 - correlation) * rest[1:]])
+
+    shadowing = by_site(scores[0], scores[4::2], site_correlation)
+    bpl = scores[1:2] if bpl_correlation == 1 else by_site(scores[1], scores[5::2], bpl_correlation)
     rank = (ndtr(bpl) * len(PROBABILITIES)).astype(np.intp).clip(max=len(PROBABILITIES) - 1)
-    return shadowing, rank, scores[:, 1], uniform[:, 0]
+    return Draws(shadowing.astype(np.float32), rank, scores[2].astype(np.float32), uniform[3])

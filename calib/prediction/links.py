@@ -21,6 +21,8 @@ from calib.propagation.geometry import distance_and_bearing
 OMNI_FROM_DEG = 300.0
 _POINT_COLUMNS = ["lat", "lon", "distance_m", "freq_mhz", "earfcn", "rs_power_dbm", "ground_m", "device_height_m"]
 _LOWEST_EFFECTIVE_HEIGHT_M = 5.0
+# A stored value no longer holds once a site table changes what it followed from by more than so much.
+_FOLLOWS_FROM = {"earfcn": {"freq_mhz": 0.05}, "ground_m": {"lat": 2e-4, "lon": 2e-4}}
 
 
 def build_links(
@@ -65,6 +67,33 @@ def build_links(
     return links
 
 
+def merged_sites(parameters: ParameterSet, sites: pd.DataFrame | None) -> pd.DataFrame:
+    """The table `sites` with its gaps filled from the cells of `parameters`, which hold what the logs said of them.
+
+    Nothing is filled in that the table contradicts: not the frequency of a cell with a new EARFCN, nor the gain of one
+    with a new antenna file, nor the ground of one that has moved.
+    """
+    stored = parameters.site_table()
+    if sites is None:
+        return stored
+    given = sites.assign(freq_mhz=carrier_mhz(sites)).set_index("cell_id")
+    stored = stored.set_index("cell_id").reindex(given.index)
+    for name, causes in _FOLLOWS_FROM.items():
+        changed = (given[list(causes)] - stored[list(causes)]).abs() > pd.Series(causes)
+        stored[name] = stored[name].mask(changed.any(axis=1))
+    has_new_file = given.antenna.isin(list(parameters.patterns)) & (given.antenna != stored.antenna)
+    return given.fillna(stored.assign(gain_dbi=stored.gain_dbi.mask(has_new_file))).reset_index()
+
+
+def as_tilted(parameters: ParameterSet, cells: pd.DataFrame) -> pd.DataFrame:
+    """The `cells` with all their tilt counted as electrical, if `parameters` were fitted that way."""
+    if not parameters.outdoor.uniform_tilt:
+        return cells
+    built_in_deg = cells.antenna.map({name: item.elec_tilt_deg for name, item in parameters.patterns.items()})
+    tilt_deg = cells.elec_tilt_deg.fillna(built_in_deg.astype(float)).add(cells.mech_tilt_deg, fill_value=0)
+    return cells.assign(elec_tilt_deg=tilt_deg, mech_tilt_deg=np.nan)
+
+
 def carrier_mhz(table: pd.DataFrame) -> pd.Series:
     """A table's `freq_mhz` or, failing that, the frequency of its `earfcn`."""
     return table.freq_mhz.fillna(pd.Series(earfcn_to_mhz(table.earfcn), index=table.index))
@@ -75,11 +104,23 @@ def band_of(parameters: ParameterSet, cells: pd.DataFrame) -> Floats:
     return nominal_band_mhz(carrier_mhz(cells).fillna(parameters.radio.freq_mhz))
 
 
+def antenna_columns(horizontal_db: Floats, vertical_db: Floats) -> dict[str, Floats]:
+    """By name, what the antenna's coefficients multiply, from the nominal cuts `horizontal_db` and `vertical_db`.
+
+    NaN in a cut marks an unknown azimuth or tilt, for which a constant stands in.
+    """
+    return {
+        "horizontal_weight": np.nan_to_num(horizontal_db),
+        "vertical_weight": np.nan_to_num(vertical_db),
+        "unknown_azimuth_db": floats(np.isnan(horizontal_db)),
+        "unknown_tilt_db": floats(np.isnan(vertical_db)),
+    }
+
+
 def antenna_loss_db(outdoor: Outdoor, horizontal_db: Floats, vertical_db: Floats) -> Floats:
-    """The attenuation that is really seen, from the nominal cuts. NaN marks an unknown azimuth or tilt."""
-    horizontal_db = np.nan_to_num(outdoor.horizontal_weight.value * horizontal_db, nan=outdoor.unknown_azimuth_db.value)
-    vertical_db = np.nan_to_num(outdoor.vertical_weight.value * vertical_db, nan=outdoor.unknown_tilt_db.value)
-    return floats(horizontal_db + vertical_db)
+    """The attenuation in dB that the law `outdoor` gives for the nominal cuts `horizontal_db` and `vertical_db`."""
+    columns = antenna_columns(horizontal_db, vertical_db)
+    return floats(sum(getattr(outdoor, name).value * column for name, column in columns.items()))
 
 
 def pattern_cuts_db(

@@ -1,7 +1,8 @@
 """The distributions of penetration loss and uplink noise that a parameter set stands for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,41 +11,45 @@ from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.core.findings import Finding, finding
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Z_95, half_width
+from calib.parameters import curves
+from calib.parameters.priors import BPL_CORRELATION
 from calib.parameters.schema.indoor import TYPE_PREFIX, BplModel, Penetration, PlacementModel
 from calib.parameters.schema.root import ParameterSet
-from calib.propagation.arrays import Bools, Floats, Ints, floats, lg
+from calib.propagation.arrays import Bools, Floats, Ints, Singles, floats, lg
 from calib.propagation.bands import are_far_apart
 from calib.propagation.distribution import Distribution
 from calib.propagation.geometry import distance_and_bearing
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES, ReferenceName
+from calib.settings.plan import PlanSettings
 
 SAME_BUILDING_M = 500.0
 """Every estate has its "Block 1", so a name that turns up again farther away than this is another building."""
 _DESCRIPTION = ["placement", "building_type", "building_id", "floor", "walls", "depth_m", "lat", "lon"]
+_NO_LOSS = Distribution.constant(0)
 _RIDGE = 1e-3  # terms can be collinear, as the types of building are
 
 
 @dataclass(frozen=True)
 class PointLosses:
-    """The BPL at point i is `distributions[group[i]]`, plus `shift_db[i]`, plus a normal variable of `sigma_db[i]`."""
+    """A point's BPL is one of its group's `values_db`, plus its `shift_db`, plus a normal variable of `sigma_db`."""
 
-    distributions: list[Distribution]
+    values_db: Singles
+    """A row of equally likely values for each group."""
+    correlation: list[float]
+    """For each group, between the losses to two sites."""
     group: Ints
     shift_db: Floats
     sigma_db: Floats
     error_db: Floats
-    """The standard error of the placement's median. Points share it, and `Indoor.resamples` holds it too."""
+    """The standard error of the measured median that the point rests on, without that of the outdoor model."""
+    is_surveyed: Bools
+    """The point's own building was measured, so `sigma_db` holds all of its error."""
     notes: list[Finding]
 
-    @classmethod
-    def alike(cls, distribution: Distribution, points: int) -> "PointLosses":
-        """One distribution at every point."""
-        return cls([distribution], np.zeros(points, np.intp), np.zeros(points), np.zeros(points), np.zeros(points), [])
-
-    def loss_db(self, point: Ints, rank: Ints, score: Floats) -> Floats:
-        """At a rank among the `values_db` of each point's distribution, and a normal score for the rest."""
-        values_db = floats([item.values_db for item in self.distributions])
-        return floats(values_db[self.group[point], rank] + self.shift_db[point] + self.sigma_db[point] * score)
+    def take(self, points: Ints | slice) -> Self:
+        """The losses at some `points`, given by position."""
+        names = ("group", "shift_db", "sigma_db", "error_db", "is_surveyed")
+        return replace(self, **{name: getattr(self, name)[points] for name in names})
 
 
 def measured_penetration(
@@ -72,7 +77,7 @@ def penetration_for(
     A placement that was not measured gets TR 45.820 scenario 1, but never less than a shallower one that was.
     """
     if placement == "outdoor":
-        return Distribution.constant(0)
+        return _NO_LOSS
     published = REFERENCES[reference or DEFAULT_REFERENCE]
     freq_mhz = freq_mhz or parameters.outdoor.bands[0].freq_mhz
     if reference is not None:
@@ -85,54 +90,92 @@ def penetration_for(
     return Distribution(np.max([candidate.values_db for candidate in candidates], axis=0))
 
 
-def penetration_at(
+def placement_losses(
     parameters: ParameterSet,
-    points: pd.DataFrame,
-    *,
-    reference: ReferenceName | None = None,
+    placement: Placement,
+    count: int,
+    plan: PlanSettings | None = None,
     freq_mhz: float | None = None,
 ) -> PointLosses:
-    """The BPL at points, as far as `placement`, `building_type`, `floor`, `walls`, `depth_m` and `building_id` tell it.
+    """The BPL by `parameters` and `plan` at `count` points of which only the `placement` is known, at `freq_mhz`."""
+    values_db, correlation, error_db = _group(parameters, placement, None, plan or PlanSettings(), freq_mhz)
+    zero, group, none = np.zeros(count), np.zeros(count, np.intp), np.zeros(count, bool)
+    return PointLosses(np.array([values_db], np.float32), [correlation], group, zero, zero, zero + error_db, none, [])
 
-    Any column may be blank or absent. A point with no more than a placement and a type gets `penetration_for`.
+
+def penetration_at(
+    parameters: ParameterSet, points: pd.DataFrame, plan: PlanSettings | None = None, freq_mhz: float | None = None
+) -> PointLosses:
+    """The BPL by `parameters` and `plan` at `freq_mhz`, by all that is known of each of the `points`.
+
+    That is their `placement`, `building_type`, `floor`, `walls`, `depth_m` and `building_id`. Any column may be blank
+    or absent. A point with no more than a placement and a type gets `penetration_for`.
     """
     points = conform(points, {name: SAMPLE_COLUMNS[name] for name in _DESCRIPTION}).reset_index(drop=True)
-    indoor = parameters.indoor if reference is None else None
+    plan = plan or PlanSettings()
+    indoor = parameters.indoor if plan.bpl is None else None
     types = {fit.building_type for fit in indoor.penetration} if indoor else set()
-    distributions, group = list[Distribution](), np.zeros(len(points), np.intp)
+    groups, group = list[tuple[Floats, float]](), np.zeros(len(points), np.intp)
     shift_db, sigma_db, error_db = np.zeros((3, len(points)))
     keys = [points.placement, points.building_type.where(points.building_type.isin(types), "").fillna("")]
     for (placement, building_type), rows in points.groupby(keys).indices.items():
-        group[rows] = len(distributions)
-        distributions.append(
-            penetration_for(parameters, placement, building_type, reference=reference, freq_mhz=freq_mhz)
-        )
-        if fit := indoor and indoor.group(placement, building_type):
-            error_db[rows] = half_width(fit.median_db) / Z_95
-    notes = [] if reference else penetration_notes(parameters, points.placement.unique(), freq_mhz)
-    if indoor is None or (model := indoor.model) is None:
-        return PointLosses(distributions, group, shift_db, sigma_db, error_db, notes)
-
-    values = term_values(
-        points, [name.removeprefix(TYPE_PREFIX) for name in model.terms if name.startswith(TYPE_PREFIX)]
-    )
-    building, beyond = _measured_building(model, points), 0
-    for placement, part in model.placements.items():
-        here = (points.placement == placement).to_numpy()
-        low, high = floats(list(part.ranges.values())).reshape(-1, 2).T
-        recorded = values.loc[here, list(part.ranges)].to_numpy()
-        beyond += int(((recorded < low) | (recorded > high)).any(axis=1).sum())
-        described, shift_db[here], sigma_db[here] = _term_effects(model, part, values[here], building[here] >= 0)
-        group[np.flatnonzero(here)[described]] = len(distributions)
-        rows = here & (building >= 0)
-        group[rows], error_db[rows] = len(distributions) + 1, 0
-        distributions += [part.remainder.distribution(), Distribution.constant(0)]
-        shift_db[rows] += floats([item.loss_db[placement] for item in model.buildings])[building[rows]]
-        own_db = floats([item.sigma_db[placement] for item in model.buildings])[building[rows]]
-        sigma_db[rows] = np.hypot(sigma_db[rows], own_db)
+        values_db, correlation, error_db[rows] = _group(parameters, placement, building_type, plan, freq_mhz)
+        group[rows] = len(groups)
+        groups.append((values_db, correlation))
+    notes = [] if plan.bpl else penetration_notes(parameters, points.placement.unique(), freq_mhz)
+    is_surveyed, beyond = np.zeros(len(points), bool), 0
+    if indoor is not None and (model := indoor.model) is not None:
+        names = [name.removeprefix(TYPE_PREFIX) for name in model.terms if name.startswith(TYPE_PREFIX)]
+        values, building = term_values(points, names), _measured_building(model, points)
+        for placement, part in model.placements.items():
+            here = (points.placement == placement).to_numpy()
+            low, high = floats(list(part.ranges.values())).reshape(-1, 2).T
+            recorded = values.loc[here, list(part.ranges)].to_numpy()
+            beyond += int(((recorded < low) | (recorded > high)).any(axis=1).sum())
+            described, shift_db[here], sigma_db[here] = _term_effects(model, part, values[here], building[here] >= 0)
+            group[np.flatnonzero(here)[described]] = len(groups)
+            rows = here & (building >= 0)
+            group[rows], error_db[rows], is_surveyed[rows] = len(groups) + 1, 0, True
+            correlation = _correlation(plan, is_measured=True)
+            groups += [(item.values_db, correlation) for item in (part.remainder.distribution(), _NO_LOSS)]
+            shift_db[rows] += floats([item.loss_db[placement] for item in model.buildings])[building[rows]]
+            own_db = floats([item.sigma_db[placement] for item in model.buildings])[building[rows]]
+            sigma_db[rows] = np.hypot(sigma_db[rows], own_db)
     if beyond:
         notes.append(finding("penetration_beyond_spots", beyond=beyond, points=len(points)))
-    return PointLosses(distributions, group, shift_db, sigma_db, error_db, notes)
+    table_db, correlations = np.array([item[0] for item in groups], np.float32), [item[1] for item in groups]
+    return PointLosses(table_db, correlations, group, shift_db, sigma_db, error_db, is_surveyed, notes)
+
+
+def _group(
+    parameters: ParameterSet,
+    placement: Placement,
+    building_type: str | None,
+    plan: PlanSettings,
+    freq_mhz: float | None,
+) -> tuple[Floats, float, float]:
+    """The equally likely losses of a placement and type, their correlation between sites, and their standard error."""
+    values_db = penetration_for(parameters, placement, building_type, reference=plan.bpl, freq_mhz=freq_mhz).values_db
+    fit = None if plan.bpl else measured_penetration(parameters, placement, building_type)
+    if parameters.indoor is None or fit is None:
+        return values_db, 1.0 if placement == "outdoor" else _correlation(plan, is_measured=False), 0.0
+    # The median's interval also holds the error of the outdoor model, which reaches a device through the model itself.
+    outdoor_db = fit.modelled_share * outdoor_level_error_db(parameters, parameters.indoor.freq_mhz)
+    error_db = np.sqrt(max((half_width(fit.median_db) / Z_95) ** 2 - outdoor_db**2, 0))
+    return values_db, _correlation(plan, is_measured=True), float(error_db)
+
+
+def _correlation(plan: PlanSettings, *, is_measured: bool) -> float:
+    """Measured losses were taken to the chosen cell, so they may not gain from a second choice."""
+    if plan.bpl_correlation is not None:
+        return plan.bpl_correlation
+    return 1.0 if is_measured else BPL_CORRELATION
+
+
+def outdoor_level_error_db(parameters: ParameterSet, freq_mhz: float) -> float:
+    """The standard error in dB of the level that the law of `parameters` has at `freq_mhz`, where it is best known."""
+    line = curves.band_for(parameters.outdoor, freq_mhz).uncertainty
+    return line.level_db if line else 0.0
 
 
 def term_values(points: pd.DataFrame, types: list[str]) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from calib.core.language import Language
+from calib.parameters import curves
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
-from calib.prediction import curves
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_outdoor_fit, is_outdoor_withheld
 from calib.report.wording import default_title, length, metres, number
@@ -94,9 +94,7 @@ def _bias_card(parameters: ParameterSet, validation: Validation, t: Language) ->
         low=number(bias.low, "+.1f"),
         high=number(bias.high, "+.1f"),
     )
-    flattered = bias.high < 0 and parameters.outdoor.bands[0].holds_selection_gain
-    only_strong = t("Only serving cells were logged, which makes the default look more pessimistic than it is.")
-    text = t.sentences(mean, _edge_gap(parameters, validation, t), only_strong if flattered else None)
+    text = t.sentences(mean, _edge_gap(parameters, validation, t))
     return Card(label, figure, text, level_proviso(parameters, t))
 
 

@@ -26,15 +26,15 @@ def draw_coverage(coverage: CoverageMap, path: Path, t: Language) -> None:
         figure.suptitle(t("Calibrated model") if coverage.summary.calibrated else t("Default model, not calibrated"))
         axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
         medians = (
-            (first, "rsrp_dbm", t("Median RSRP (dBm)"), LEVEL_COLOUR_MAP),
+            (first, "rsrp_dbm", t("Strongest cell: median RSRP (dBm)"), LEVEL_COLOUR_MAP),
             (first, "sinr_db", t("Median SINR (dB)"), LEVEL_COLOUR_MAP),
-            (last, "coupling_loss_db", t("Median coupling loss (dB)"), LEVEL_COLOUR_MAP + "_r"),
+            (last, "coupling_loss_db", t("Strongest cell: median coupling loss (dB)"), LEVEL_COLOUR_MAP + "_r"),
         )
         for panel, (placement, layer, title, colours) in zip(axes, medians, strict=False):
-            image = _show(panel, coverage, placement, layer, f"{title}, {t.term(placement)}")
+            image = _show(panel, coverage, placement, layer, f"{title}\n{t.term(placement)}")
             image.set(cmap=colours, clim=tuple(coverage.layers[placement][layer].quantile([0.002, 0.98])))
             figure.colorbar(image, shrink=0.8)
-        image = _show(axes[-1], coverage, last, "served_share", f"{t('Devices served')}, {t.term(last)}")
+        image = _show(axes[-1], coverage, last, "served_share", f"{t('Devices served')}\n{t.term(last)}")
         steps = sorted({*SERVED_STEPS, coverage.summary.target_share})
         image.set(cmap=SERVED_COLOUR_MAP, norm=BoundaryNorm(steps, 256))
         figure.colorbar(image, shrink=0.8, ticks=steps, format=PercentFormatter(1, 1))

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from calib.core.language import Language
+from calib.core.language import Lang, Language
 from calib.core.ledger import Ledger
 from calib.core.record import Record
+from calib.core.summary import Summary
 from calib.export.tables import Export
 from calib.parameters.schema.root import ParameterSet
 from calib.planning.budget import Budget
@@ -15,12 +16,11 @@ from calib.planning.capacity.cases import Capacity
 from calib.planning.coverage import Coverage, CoverageMap
 from calib.planning.device_list import DeviceCheck
 from calib.planning.diff import Diff
+from calib.planning.predict import Prediction
 from calib.planning.results import Calibration, Results
 from calib.planning.site_choice import SiteChoice
 from calib.planning.verdict import Verdict
-from calib.prediction.predict import Prediction
 from calib.report.summaries import budget, calibration, capacity, check, coverage, handover
-from calib.report.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,17 +41,17 @@ _SUMMARIES: dict[type, Any] = {
 }
 
 
-def summary_of(result: object, t: Language) -> Summary:
+def summary_of(result: object, lang: Lang) -> Summary:
     """What the result's command prints."""
-    summary: Summary = _SUMMARIES[type(result)](result, t)
+    summary: Summary = _SUMMARIES[type(result)](result, Language(lang))
     return summary
 
 
-def plot(result: object, axes: "Axes | None", t: Language) -> "Axes":
+def plot(result: object, axes: "Axes | None", lang: Lang) -> "Axes":
     """Draw on the given axes, or on those of a new pyplot figure."""
     from calib.report.figures.results import draw_result  # a summary need not wait for the plotting libraries
 
-    return draw_result(result, axes, t)
+    return draw_result(result, axes, Language(lang))
 
 
 def frame_of(result: object) -> pd.DataFrame:

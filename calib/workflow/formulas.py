@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from calib.core.errors import CalibError
 from calib.core.placement import PLACEMENTS, Placement
+from calib.parameters import curves
 from calib.parameters.textbook import require_model
-from calib.prediction import curves
 from calib.prediction.penetration import penetration_for
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.device_height import height_decades

@@ -9,9 +9,9 @@ from lxml import etree
 from calib import export_parameters
 from calib.core.columns import conform
 from calib.core.evidence import PLACE_COLUMNS, Evidence
+from calib.parameters import curves
 from calib.parameters.schema.outdoor import Coefficient, DataRange
 from calib.parameters.textbook import textbook_parameters
-from calib.prediction import curves
 from calib.propagation.model import Link
 from calib.propagation.models import MODELS
 from calib.settings.campaign import Settings

@@ -84,7 +84,7 @@ def test_mr_alone_gives_a_level_with_a_wide_interval_and_claims_no_mixture(city,
     parameters = calibrate(alone, SETTINGS)[0]
     band, (carrier,) = parameters.outdoor.bands[0], parameters.mr.carriers
     assert abs(error_db(parameters.outdoor, city)) < 4 < band.loss_1km_db.high - band.loss_1km_db.value
-    assert band.slope_db.value == uncalibrated(parameters).outdoor.bands[0].slope_db.value
+    assert band.slope_db.value == pytest.approx(uncalibrated(parameters).outdoor.bands[0].slope_db.value)
     assert (carrier.anchored, carrier.indoor_share, carrier.indoor_loss_db) == (False, None, None)
     assert {"mr_only_model", "mr_unanchored"} <= codes(parameters.notes)
 

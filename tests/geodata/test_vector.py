@@ -18,7 +18,7 @@ from pyproj import Geod, Transformer
 from calib.core.errors import CalibError
 from calib.geodata.vector import read_vector
 from calib.planning.coverage_files import write_weak_areas
-from calib.planning.grid import Grid, read_area
+from calib.planning.network import Grid, read_area
 
 DRIVERS = {
     "shp": "ESRI Shapefile",

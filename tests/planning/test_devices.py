@@ -10,9 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from calib import CalibError, Settings, check_devices, choose_sites
 from calib.planning.scenario import Scenario
-from calib.planning.set_cover import SetCover
 from calib.planning.simulation import Simulation
-from calib.planning.site_choice import Paths
+from calib.planning.site_choice import Paths, SetCover
 from calib.propagation.geometry import from_plane
 from calib.simulation.city import Drive, Network, simulate
 from calib.simulation.world import ORIGIN

@@ -12,7 +12,7 @@ def test_a_known_change_in_db_and_in_radius(ask, tmp_path):
     band = result["bands"][0]
     assert [item["after"] - item["before"] for item in band["path_loss_db"].values()] == pytest.approx([10] * 5)
     radius = band["radius_m"]["indoor"]
-    assert radius["after"] / radius["before"] == pytest.approx(10 ** (-10 / 37.6), rel=1e-3)
+    assert radius["after"] / radius["before"] == pytest.approx(10 ** (-10 / 37.6), abs=0.002)  # radii are whole metres
     assert (list(band["coefficients"]), result["other"], result["bpl_db"]) == (["loss_1km_db"], {}, {})
 
 

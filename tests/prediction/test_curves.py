@@ -1,7 +1,7 @@
 import numpy as np
 
+from calib.parameters import curves
 from calib.parameters.textbook import textbook_parameters
-from calib.prediction import curves
 
 
 def test_the_foot_of_the_mast_loses_at_least_free_space_over_its_height():

@@ -10,8 +10,10 @@ from calib.fitting.calibrate import calibrate
 from calib.geodata.pattern import Pattern
 from calib.parameters.schema.outdoor import Coefficient
 from calib.parameters.textbook import textbook_parameters
+from calib.prediction.devices import Devices, served_share
 from calib.prediction.outdoor import predict_outdoor
-from calib.prediction.servers import find_servers
+from calib.prediction.penetration import placement_losses
+from calib.prediction.servers import Search, outdoor_cells
 from calib.propagation.geometry import from_plane
 from calib.simulation.city import Buildings, Drive, simulate
 from calib.simulation.world import ORIGIN, Network, Propagation, World
@@ -19,6 +21,18 @@ from calib.simulation.world import ORIGIN, Network, Propagation, World
 
 def positions(points_m):
     return pd.DataFrame(dict(zip(["lat", "lon"], from_plane(*np.transpose(points_m), ORIGIN), strict=True)))
+
+
+def find_servers(parameters, points, sites=None, local=True):
+    return Search.at(parameters, points, outdoor_cells(parameters, sites), local=local).servers()
+
+
+def outdoors(servers):
+    return placement_losses(textbook_parameters(), "outdoor", len(servers.cell))
+
+
+def drawn_levels_dbm(servers, count):
+    return Devices.spread(servers, outdoors(servers), count).rsrp_dbm
 
 
 def network(sites):
@@ -66,10 +80,12 @@ def test_the_gain_of_choosing_between_two_equal_sites():
     cells = network(1)[:2].assign(lat=masts.lat, lon=masts.lon, azimuth_deg=np.nan, mech_tilt_deg=0, elec_tilt_deg=0)
     servers = find_servers(textbook_parameters(), positions([[0, 0]]), cells)
     # The mean of the larger of two normal variables is sigma sqrt((1 - correlation) / pi).
-    gain_db = servers.draw(100_000).rsrp_dbm.mean() - servers.rsrp_dbm[0, 0]
+    gain_db = drawn_levels_dbm(servers, 100_000).mean() - servers.rsrp_dbm[0, 0]
     assert gain_db == pytest.approx(8 * np.sqrt(0.5 / np.pi), abs=0.1)
     # Both lie below their median with probability 1/4 + arcsin(correlation) / 2 pi.
-    assert servers.share_within(np.full((2, 1), servers.coupling_loss_db[0, 0]))[0] == pytest.approx(2 / 3, abs=0.02)
+    assert served_share(servers, outdoors(servers), np.full((2, 1), servers.power_dbm[0] - servers.rsrp_dbm[0, 0]))[
+        0
+    ] == pytest.approx(2 / 3, abs=0.02)
 
 
 def test_no_points_and_no_cells():
@@ -87,7 +103,7 @@ def serving():
 def test_a_serving_cell_fit_does_not_gain_twice(serving):
     city, parameters = serving
     points_m = city.world.scatter(3000, 7, np.random.default_rng(0))
-    drawn_dbm = find_servers(parameters, positions(points_m), local=False).draw(30_000).rsrp_dbm
+    drawn_dbm = drawn_levels_dbm(find_servers(parameters, positions(points_m), local=False), 30_000)
     truth_dbm = city.world.best_server(points_m)[1]
     assert np.median(drawn_dbm) == pytest.approx(np.median(truth_dbm), abs=1.5)
     # The best of several cells has a thinner weak tail than a normal variable, so there the error is on the safe side.
@@ -108,7 +124,9 @@ def test_a_sparser_network_is_predicted_from_a_log_of_the_dense_one(serving):
     points_m, kept = city.world.scatter(2000, 7, np.random.default_rng(0)), city.world.cells.index // 3 % 4 == 0
     cell, level_dbm = city.world.levels(points_m, 19)
     truth_dbm = np.where(kept[cell], level_dbm, -np.inf).max(axis=1)
-    drawn_dbm = find_servers(parameters, positions(points_m), city.world.cells[kept], local=False).draw(30_000).rsrp_dbm
+    drawn_dbm = drawn_levels_dbm(
+        find_servers(parameters, positions(points_m), city.world.cells[kept], local=False), 30_000
+    )
     assert np.percentile(drawn_dbm, [5, 50]) == pytest.approx(np.percentile(truth_dbm, [5, 50]), abs=2.5)
 
 

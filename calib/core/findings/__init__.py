@@ -54,7 +54,7 @@ class Finding(Record):
     @model_validator(mode="before")
     @classmethod
     def _with_its_effect(cls, values: Any) -> Any:
-        """Format version 1 stored no effect, so the catalogue gives it."""
+        """Where no effect is given, the catalogue gives it."""
         if isinstance(values, dict) and "effect" not in values and str(values.get("code")) in catalogue():
             return {**values, "effect": catalogue()[values["code"]].effect}
         return values

@@ -9,7 +9,7 @@ from calib.diagnostics.audit.masts import gather_masts
 from calib.diagnostics.audit.positions import UsualRange, audit_position, datum_masts, find_datum_shift
 from calib.diagnostics.audit.power import audit_power
 from calib.geodata.pattern import Pattern
-from calib.parameters.schema.audit import Audit, AzimuthEstimate
+from calib.parameters.schema.checks import Audit, AzimuthEstimate
 
 
 def audit_sites(places: pd.DataFrame, sites: pd.DataFrame, patterns: Mapping[str, Pattern] | None = None) -> Audit:

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from calib.core.findings import finding
 from calib.diagnostics.audit.likelihood import NO_SHIFT
 from calib.diagnostics.audit.masts import AZIMUTHS_DEG, Mast
-from calib.parameters.schema.audit import AzimuthEstimate, SiteFault
+from calib.parameters.schema.checks import AzimuthEstimate, SiteFault
 from calib.propagation.arrays import Floats, Ints, floats
 from calib.propagation.geometry import wrap_deg
 

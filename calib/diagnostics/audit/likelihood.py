@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from calib.geodata.pattern import Pattern
+from calib.parameters.priors import PRIORS
 from calib.prediction.links import OMNI_FROM_DEG
 from calib.propagation import antenna
 from calib.propagation.arrays import Floats, Ints, floats, lg
@@ -27,10 +28,7 @@ _MOST_LEVEL_BINS, _MOST_SECTOR_BINS = 80, 120
 # The shares of shadowing's variance: two with their correlation distances, and the nuggets of a bin and of a place.
 _SCALES = ((0.55, 120.0), (0.2, 600.0))
 _BIN_NUGGET, _PLACE_NUGGET = 0.05, 0.2
-# Priors of a cell about the network: its level, slope and pattern weight, and the degrees of freedom of its sigma.
-_OFFSET_SD_DB, _SLOPE_SD_DB, _WEIGHT_SD, _SIGMA_FREEDOM = 7.0, 9.0, 0.2, 10.0
-# Priors of the first harmonic in bearing: that of the surroundings, or of an antenna whose azimuth is unknown.
-_HARMONIC_SD_DB, _UNKNOWN_HARMONIC_SD_DB = 1.5, 6.0
+_SIGMA_FREEDOM = 10.0  # a cell's sigma is the network's, as firmly as so many places would tell it
 
 _BORDER_CORRELATION_M = 55.0
 _LOGIT_SCALES_DB, _USUAL_LOGIT_SCALE_DB = floats([2, 3, 4, 6, 9, 14]), 4.0
@@ -83,7 +81,7 @@ class Bins:
 
 
 @dataclass(frozen=True)
-class Prior:
+class ExpectedCell:
     """What the site table and the fit of the whole network say of a cell."""
 
     height_m: float
@@ -99,13 +97,13 @@ class Levels:
     Shadowing is correlated exponentially with distance (Gudmundson, Electronics Letters 27(23), 1991).
     """
 
-    def __init__(self, points_m: np.ndarray, loss_db: Floats, cut_db: Floats, prior: Prior) -> None:
+    def __init__(self, points_m: np.ndarray, loss_db: Floats, cut_db: Floats, expected: ExpectedCell) -> None:
         self._cut_db = np.minimum(cut_db, _BACK_DB)
-        self.bins, self._prior = Bins(points_m, _MOST_LEVEL_BINS), prior
+        self.bins, self._expected = Bins(points_m, _MOST_LEVEL_BINS), expected
         separation_m = self.bins.separation_m()
         correlation = sum(share * np.exp(-separation_m / scale_m) for share, scale_m in _SCALES)
-        self._shadowing = prior.sigma_db**2 * (correlation + np.diag(_BIN_NUGGET + _PLACE_NUGGET / self.bins.count))
-        root = np.linalg.cholesky(self._shadowing + _OFFSET_SD_DB**2)
+        self._shadowing = expected.sigma_db**2 * (correlation + np.diag(_BIN_NUGGET + _PLACE_NUGGET / self.bins.count))
+        root = np.linalg.cholesky(self._shadowing + PRIORS["cell_level_db"].sd ** 2)
         self._whitener = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False).T
         self._loss_db = self.bins.mean(loss_db)
         self.strongest_m = complex(self.bins.points_m[self._loss_db.argmin()])
@@ -126,17 +124,17 @@ class Levels:
         The cell's own coefficients are integrated out (Rasmussen and Williams, Gaussian Processes for Machine Learning,
         2006, section 2.7). So is its variance, which turns the normal density into Student's.
         """
-        prior = self._prior
+        expected = self._expected
         path_m = self.bins.points_m - shift_m[:, None]
         bearing = np.angle(path_m)
         pattern_db = attenuation_db(self._cut_db, bearing, azimuth_deg[:, None]) - _MEAN_PATTERN_DB
-        radial = lg_distance(np.abs(path_m), prior.height_m, prior.pivot_m)
-        harmonic_db = _UNKNOWN_HARMONIC_SD_DB if np.isnan(azimuth_deg).all() else _HARMONIC_SD_DB
+        radial = lg_distance(np.abs(path_m), expected.height_m, expected.pivot_m)
+        harmonic_db = PRIORS["antenna_harmonic_db" if np.isnan(azimuth_deg).all() else "surroundings_harmonic_db"].sd
         # The residual, then what one standard deviation of each uncertain coefficient adds to it.
         terms = np.broadcast_arrays(
-            self._loss_db - prior.slope_db * radial - prior.pattern_weight * pattern_db,
-            _SLOPE_SD_DB * radial,
-            _WEIGHT_SD * pattern_db,
+            self._loss_db - expected.slope_db * radial - expected.pattern_weight * pattern_db,
+            PRIORS["cell_slope_db"].sd * radial,
+            PRIORS["cell_pattern_weight"].sd * pattern_db,
             harmonic_db * np.cos(bearing),
             harmonic_db * np.sin(bearing),
         )

@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from calib.diagnostics.audit.likelihood import (
     NO_SHIFT,
+    ExpectedCell,
     Levels,
-    Prior,
     Sectors,
     attenuation_db,
     fit_logit_scale,
@@ -18,6 +18,7 @@ from calib.diagnostics.audit.likelihood import (
     lg_distance,
 )
 from calib.geodata.pattern import Pattern
+from calib.parameters.priors import PRIORS
 from calib.propagation.arrays import Bools, Floats, Ints, floats, lg
 from calib.propagation.normal_tail import tail_moments
 
@@ -32,7 +33,7 @@ _LONE_SERVER_WEIGHT, _MOST_SERVERS_AT_A_PLACE = 0.6, 1.3
 _LEAST_SLOPE_DB, _LEAST_WEIGHT, _USUAL_WEIGHT = 18.0, 0.3, 0.5
 _MAIN_LOBE_DB = 15.0
 # A cell stronger or weaker than its neighbours on the mast serves a wider or narrower arc without having turned.
-_OFFSETS_DB, _OFFSET_SD_DB = floats([-10, -5, 0, 5, 10]), 4.0
+_OFFSETS_DB = floats([-10, -5, 0, 5, 10])
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Mast:
             if (own := carrier.members == number).any():
                 rows_deg = np.where(own, tried_deg[:, None], azimuth_deg[carrier.members])
                 scores = carrier.log_likelihood(NO_SHIFT, rows_deg, _OFFSETS_DB[:, None, None] * own)
-                total += logsumexp(scores - 0.5 * (_OFFSETS_DB[:, None] / _OFFSET_SD_DB) ** 2, axis=0)
+                total += logsumexp(scores - 0.5 * (_OFFSETS_DB[:, None] / PRIORS["sector_level_db"].sd) ** 2, axis=0)
         return total
 
 
@@ -170,8 +171,8 @@ def _cell(places: Columns, patterns: Mapping[str, Pattern]) -> Cell:
     cut_db = horizontal_cut_db(patterns.get(first["antenna"]), first["beamwidth_deg"])
     gap_db = attenuation_db(cut_db, np.angle(places["point_m"]), first["azimuth_deg"]) - places["pattern_h_db"]
     sector = np.ptp(cut_db) >= _LEAST_DIRECTIVITY_DB and not np.abs(gap_db).mean() > _MOST_PATTERN_GAP_DB
-    prior = Prior(**{field.name: first[field.name] for field in fields(Prior)})
-    levels = Levels(places["point_m"], places["loss_db"], cut_db, prior)
+    expected = ExpectedCell(**{field.name: first[field.name] for field in fields(ExpectedCell)})
+    levels = Levels(places["point_m"], places["loss_db"], cut_db, expected)
     azimuth_deg = first["azimuth_deg"] % 360 if sector else np.nan
     return Cell(
         first["cell_id"], azimuth_deg, bool(sector), cut_db, first["rs_power_dbm"], levels, places["residual_db"]

@@ -10,7 +10,7 @@ from scipy.stats import median_abs_deviation
 from calib.core.findings import finding
 from calib.diagnostics.audit.likelihood import NO_SHIFT
 from calib.diagnostics.audit.masts import Mast
-from calib.parameters.schema.audit import DatumShift, SiteFault
+from calib.parameters.schema.checks import DatumShift, SiteFault
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.datums import bd09_to_wgs84, gcj02_to_wgs84
 from calib.propagation.geometry import from_plane, to_plane_m

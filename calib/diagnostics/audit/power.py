@@ -5,7 +5,7 @@ from scipy.stats import median_abs_deviation
 
 from calib.core.findings import finding
 from calib.diagnostics.audit.masts import Cell, Mast
-from calib.parameters.schema.audit import SiteFault
+from calib.parameters.schema.checks import SiteFault
 from calib.propagation.arrays import floats
 
 _LEAST_CELLS = 5

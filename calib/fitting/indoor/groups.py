@@ -5,10 +5,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from calib.core.placement import Placement
-from calib.fitting.indoor.mixtures import as_stored, best_estimate, quantiles_db
-from calib.fitting.indoor.model import FittedModel, spot_weights
+from calib.fitting.indoor.model import FittedModel, as_stored, quantiles_db, spot_weights
 from calib.parameters.schema.indoor import BplDistribution, Penetration, Quantile, ReferenceGap
-from calib.propagation.arrays import Floats, floats
+from calib.propagation.arrays import Bools, Floats, floats
 from calib.propagation.distribution import Distribution
 from calib.propagation.penetration import REFERENCES, reference
 
@@ -31,7 +30,7 @@ def describe_groups(
         resamples[placement] = [as_stored(draw) for draw in model.mixtures(spots)[_STORED_DRAWS]]
         groups = {None: spots} | {name: spots[spots.building_type == name] for name in sorted(model.types)}
         fits += [
-            _described(rows, building_type, model.mixtures(rows), model_error_db, freq_mhz)
+            _described(model, rows, building_type, model_error_db, freq_mhz)
             for building_type, rows in groups.items()
             if len(rows)
         ]
@@ -39,9 +38,10 @@ def describe_groups(
 
 
 def _described(
-    spots: pd.DataFrame, building_type: str | None, draws: Floats, model_error_db: float, freq_mhz: float
+    model: FittedModel, spots: pd.DataFrame, building_type: str | None, model_error_db: float, freq_mhz: float
 ) -> Penetration:
-    stored, weight, levels = best_estimate(draws), spot_weights(spots), list(_QUANTILES.values())
+    draws = model.mixtures(spots)
+    stored, weight, levels = model.best_estimate(draws), spot_weights(spots), list(_QUANTILES.values())
     fitted = stored.distribution()
     modelled_share = float(np.average(spots.baseline == "model", weights=weight))
     measurable_db = float((spots.limit_db - spots.outdoor_loss_db).quantile(0.9)) if spots.lost.any() else None
@@ -88,12 +88,13 @@ def _held_out_score(spots: pd.DataFrame, draws: Floats) -> float:
     return float((scores.mean(axis=1) - scores.var(axis=1) / 2).mean())
 
 
-def kaplan_meier(loss_db: Floats, lost: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """The measured losses in order, and the share of spots at or below each."""
-    order = np.lexsort((lost, loss_db))
-    at_risk = np.cumsum(weight[order][::-1])[::-1]
-    heard = (lost[order] == 0) & (at_risk >= _LEAST_AT_RISK * at_risk[0])
-    return loss_db[order][heard], floats(1 - np.cumprod(1 - weight[order][heard] / at_risk[heard]))
+def kaplan_meier(loss_db: Floats, lost: Bools, weight: Floats) -> tuple[Floats, Floats]:
+    """The distinct values of `loss_db` that were not `lost`, and the share of the spots' `weight` at or below each."""
+    from statsmodels.duration.survfunc import SurvfuncRight  # slow to import
+
+    curve = SurvfuncRight(loss_db, ~lost, freq_weights=weight)
+    is_steady = curve.n_risk >= _LEAST_AT_RISK * weight.sum()
+    return floats(curve.surv_times[is_steady]), floats(1 - curve.surv_prob[is_steady])
 
 
 def _ks_distance(fitted: Distribution, sigma_db: Floats, weight: Floats, loss_db: Floats, share: Floats) -> float:

@@ -1,22 +1,36 @@
-"""The model of penetration loss fitted to a table of spots: its terms, and what a parameter set keeps of it."""
+"""The model of penetration loss fitted to a table of spots: its terms, and what a parameter set keeps of it.
+
+A distribution of the loss is stored as a mixture of two normal parts. An array of mixtures has a row for each, with the
+parameters of that family in their order.
+"""
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Estimate
-from calib.fitting.indoor.mixtures import best_estimate, two_parts
 from calib.fitting.indoor.sampler import SIDES, Spots, sample_posterior
-from calib.parameters.schema.indoor import TYPE_PREFIX, BplModel, MeasuredBuilding, PlacementModel, Regression
+from calib.parameters.priors import PRIORS
+from calib.parameters.schema.indoor import (
+    TYPE_PREFIX,
+    BplDistribution,
+    BplModel,
+    BplRegression,
+    MeasuredBuilding,
+    PlacementModel,
+)
 from calib.prediction.penetration import term_values
 from calib.propagation.arrays import Floats, floats
+from calib.propagation.distribution import Distribution
+from calib.propagation.penetration_families import FAMILIES, LOSSES_DB
 
-# Weak priors. A placement's mean is centred on TR 45.820's median. The terms are centred on zero, with about twice
-# the size that TR 45.820 gives them; a basement level is taken as two walls.
-_MEAN_DB, _MEAN_SD_DB, _TYPE_SD_DB = 20.0, 20.0, 12.0
-_TERM_SD_DB = {"per_basement_level": 28.0, "per_floor": 3.0, "per_wall": 14.0, "per_depth_m": 1.2}
+_RECORDED_TERMS = ["per_basement_level", "per_floor", "per_wall", "per_depth_m"]
 _LEAST_BUILDINGS_OF_TERM, _LEAST_BUILDINGS_OF_TYPE = 3, 5
 _TYPICAL_SPOTS = (np.arange(200) + 0.5) / 200
+
+_MIXTURE = FAMILIES["mixture"]
+_LEAST_SIGMA_DB, _LEAST_SHARE = 0.5, 1e-4
 
 
 def spot_weights(spots: pd.DataFrame) -> Floats:
@@ -52,9 +66,10 @@ class FittedModel:
                 baseline_sigma_db=floats(spots.outdoor_sigma_db),
                 terms=np.column_stack([np.eye(count)[self._placement], self._centred]),
             ),
-            floats([_MEAN_DB] * count + [0] * len(names)),
-            floats([_MEAN_SD_DB] * count + [_TERM_SD_DB.get(name, _TYPE_SD_DB) for name in names]),
+            [PRIORS["bpl_mean_db"]] * count + [PRIORS.get(name, PRIORS["bpl_type_db"]) for name in names],
         )
+        self.converged = self._posterior.converged
+        """Whether the sampler has mixed, and every `best_estimate` so far was found."""
         self._mean_db, self._effects_db = np.hsplit(self._posterior.coefficients, [count])
 
     def mixtures(self, spots: pd.DataFrame) -> Floats:
@@ -68,7 +83,18 @@ class FittedModel:
         draws = self._posterior
         class_db = self._mean_db[:, [placement]] + draws.gap_db[:, [placement]] * SIDES
         variance = (draws.building_variance + draws.spot_variance)[..., [placement]]
-        return two_parts(class_db[..., None] + terms_db[:, None], variance, draws.class_share[..., None])
+        return _two_parts(class_db[..., None] + terms_db[:, None], variance, draws.class_share[..., None])
+
+    def best_estimate(self, draws: Floats) -> BplDistribution:
+        """The mixture whose quantiles in dB lie nearest to the medians of those of the mixtures in `draws`."""
+        target = Distribution(np.median(quantiles_db(draws), axis=0))
+        low_db, high_db = target.quantile_db([0.25, 0.75])
+        sigma_db = max(0.75 * target.std_db, _LEAST_SIGMA_DB)
+        bounds = [-np.inf, _LEAST_SIGMA_DB] * 2 + [_LEAST_SHARE], [np.inf] * 4 + [1 - _LEAST_SHARE]
+        start = [low_db, sigma_db, high_db, sigma_db, 0.5]
+        found = least_squares(lambda at: quantiles_db(at[None])[0] - target.values_db, start, bounds=bounds, ftol=1e-3)
+        self.converged &= bool(found.success)
+        return as_stored(found.x)
 
     def stored(self) -> BplModel:
         """What predictions at described points need."""
@@ -84,9 +110,9 @@ class FittedModel:
     def _placement_model(self, placement: int) -> PlacementModel:
         rows = self._placement == placement
         terms, weight = self._centred.to_numpy()[rows], self._weight[rows]
-        recorded = self._values.loc[rows, list(_TERM_SD_DB)].dropna(axis=1, how="all")
+        recorded = self._values.loc[rows, _RECORDED_TERMS].dropna(axis=1, how="all")
         return PlacementModel(
-            remainder=best_estimate(self._mixtures(placement, np.zeros((1, 1)))),
+            remainder=self.best_estimate(self._mixtures(placement, np.zeros((1, 1)))),
             term_means=self._means.loc[placement, self._centred.columns].fillna(0).round(4).tolist(),
             term_covariance=((terms.T * weight) @ terms / weight.sum()).round(6).tolist(),
             ranges={name: (values.min(), values.max()) for name, values in recorded.items()},
@@ -112,7 +138,7 @@ class FittedModel:
             for row in named.itertuples()
         ]
 
-    def regression(self) -> Regression:
+    def regression(self) -> BplRegression:
         """The effects, measured from the ground floor of the shallowest placement in the commonest type of building."""
         draws, effects_db = self._posterior, pd.DataFrame(self._effects_db, columns=self._centred.columns)
         means = self._means[effects_db.columns].fillna(0)
@@ -131,9 +157,37 @@ class FittedModel:
             between + (share * draws.building_variance).sum(axis=1),
             (share * draws.spot_variance).sum(axis=1),
         )
-        return Regression(
+        return BplRegression(
             effects_db={name: Estimate(**values) for name, values in summary.to_dict().items()},
             baseline_type=types[0].removeprefix(TYPE_PREFIX) if types[1:] else None,
             building_sigma_db=np.sqrt(np.median(building, axis=0).mean()).round(2),
             spot_sigma_db=np.sqrt(np.median(spot, axis=0).mean()).round(2),
         )
+
+
+def _two_parts(mean_db: Floats, variance: Floats, weight: Floats) -> Floats:
+    """Merge the normal components below a mixture's mean, and those above, keeping each part's mean and variance.
+
+    The first axis runs over the mixtures, and the other two over their components.
+    """
+    mean_db, variance, weight = np.broadcast_arrays(mean_db, variance, weight)
+
+    def average(values: Floats, weights: Floats) -> Floats:
+        return floats(np.average(values, axis=(1, 2), weights=weights + 1e-12, keepdims=True))
+
+    is_high, columns = mean_db > average(mean_db, weight), []
+    for part in (~is_high * weight, is_high * weight):
+        centre_db = average(mean_db, part)
+        columns += [centre_db, np.sqrt(average(variance + (mean_db - centre_db) ** 2, part))]
+    return np.hstack([*columns, average(floats(is_high), weight).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)])[..., 0]
+
+
+def quantiles_db(mixtures: Floats) -> Floats:
+    """For each mixture, the values of its `Distribution`."""
+    return floats([Distribution.of_histogram(LOSSES_DB, weights).values_db for weights in _MIXTURE.weights(mixtures)])
+
+
+def as_stored(mixture: Floats) -> BplDistribution:
+    """One mixture, rounded to four digits."""
+    values = (float(f"{value:.4g}") for value in mixture)
+    return BplDistribution(family="mixture", parameters=dict(zip(_MIXTURE.parameters, values, strict=True)))

@@ -6,6 +6,7 @@ from scipy.special import bdtrc
 
 from calib.core.findings import Finding, finding
 from calib.core.record import Z_95
+from calib.core.text import some
 from calib.parameters.schema.indoor import Indoor
 from calib.propagation.penetration import FLOOR_GAIN_DB, FLOORS, LIGHTEST_WALL_DB, reference
 
@@ -25,7 +26,7 @@ def stronger_inside_findings(spots: pd.DataFrame) -> list[Finding]:
     if spots.empty:
         return []
     names = spots.sort_values("bpl_db", kind="stable").building_id.fillna("?").unique()
-    listed = ", ".join([*names[:_NAMED], *["..."] * (len(names) > _NAMED)])
+    listed = some(list(names), _NAMED)
     return [finding("indoor_stronger_inside", spots=len(spots), gain=-spots.bpl_db.min(), buildings=listed)]
 
 

@@ -18,15 +18,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit, log_ndtr, logit, ndtri_exp
 
+from calib.parameters.priors import PRIORS, NormalPrior
 from calib.propagation.arrays import Bools, Floats, Ints, floats
 
 SIDES = floats([-0.5, 0.5])
 """What multiplies the gap in each class."""
-_SWEEPS, _KEPT = 1000, np.s_[200::2]
-# The published models have a standard deviation of about 8.5 dB. The prior splits that evenly between buildings and
-# the spots of one, and weighs as much as two observations.
-_PRIOR_VARIANCE, _PRIOR_FREEDOM = 6.0**2, 2
-_GAP_SD_DB = 17.0  # P.2109's two classes lie this far apart at 900 MHz
+_DRAWS, _WARM_UP = 400, 100
+_THINNINGS = (2, 10)  # sweeps for each draw, at first and if the chain has not mixed
+_MIXED_R_HAT = 1.1  # Gelman et al., Bayesian Data Analysis, 3rd ed., section 11.5
+_PRIOR_VARIANCE, _PRIOR_FREEDOM = PRIORS["bpl_effect_db"].sd ** 2, 2  # it weighs as much as two observations
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Spots:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Chain:
     """Equally likely values of the unknowns. The first axis runs over the draws, the last over terms or placements."""
 
     coefficients: Floats
@@ -57,9 +57,26 @@ class Posterior:
     building_db: Floats
     """What each building adds: its side of the gap and its effect."""
 
+    @property
+    def converged(self) -> bool:
+        """Whether the quarters of the chain agree on each placement's mean loss, by the split R-hat."""
+        # The classes may swap their labels, so their own parameters need not agree.
+        mean_db = self.coefficients[:, : self.gap_db.shape[1]] + (self.class_share @ SIDES)[:, None] * self.gap_db
+        quarters = mean_db.reshape(4, -1, mean_db.shape[1])
+        ratio = quarters.mean(axis=1).var(axis=0, ddof=1) / quarters.var(axis=1, ddof=1).mean(axis=0)
+        return bool(np.sqrt(1 + ratio).max() < _MIXED_R_HAT)
 
-def sample_posterior(spots: Spots, prior_mean: Floats, prior_sd: Floats) -> Posterior:
-    """Run the sampler, given a normal prior for each term's coefficient."""
+
+def sample_posterior(spots: Spots, priors: list[NormalPrior]) -> Chain:
+    """Draw from the posterior given the `spots`, under one of the `priors`, in dB, for each term's coefficient."""
+    prior_mean, prior_sd = floats([(prior.mean, prior.sd) for prior in priors]).T
+    for thinning in _THINNINGS:
+        if (chain := _run(spots, prior_mean, prior_sd, thinning)).converged:
+            break
+    return chain
+
+
+def _run(spots: Spots, prior_mean: Floats, prior_sd: Floats, thinning: int) -> Chain:
     rng, lost = np.random.default_rng(0), spots.lost
     placements, buildings = spots.placement.max() + 1, spots.building.max() + 1
     marks = spots.terms[:, :placements]
@@ -77,13 +94,13 @@ def sample_posterior(spots: Spots, prior_mean: Floats, prior_sd: Floats) -> Post
     gram = np.stack([products(column) for column in columns.T], axis=-1)
     counts = members.sum(axis=1).reshape(placements, buildings)
     prior_mean = np.append(np.zeros(placements), prior_mean)
-    prior_precision = np.append(np.full(placements, _GAP_SD_DB), prior_sd) ** -2.0
+    prior_precision = np.append(np.full(placements, PRIORS["bpl_class_gap_db"].sd), prior_sd) ** -2.0
     signs = np.column_stack([np.outer(SIDES, np.ones(placements)), np.ones((2, len(prior_sd)))])
 
     common, share, draws = prior_mean, 0.5, []
     own_precision = np.tile(np.diag([1 / _PRIOR_VARIANCE] * placements + [1]), (2, 1, 1))
     spot_variance = np.full((2, placements), _PRIOR_VARIANCE)
-    for _ in range(_SWEEPS):
+    for _ in range((_WARM_UP + _DRAWS) * thinning):
         # For either class, integrate each building's own coefficients out. Without that the chain would crawl.
         weighted = np.tensordot(1 / spot_variance, gram, 1)
         covariance = np.linalg.inv(weighted[..., own, own] + own_precision[:, None])
@@ -117,7 +134,7 @@ def sample_posterior(spots: Spots, prior_mean: Floats, prior_sd: Floats) -> Post
         coefficients, gap_db = common[placements:], common[:placements]
         building_db = effects[:, :-1] + np.outer(SIDES[chosen], gap_db)
         draws.append((coefficients, gap_db, [1 - share, share], variance, spot_variance, chosen, building_db))
-    return Posterior(*map(floats, zip(*draws[_KEPT], strict=True)))
+    return Chain(*map(floats, zip(*draws[_WARM_UP * thinning :: thinning], strict=True)))
 
 
 def _draw_normal(covariance: Floats, score: Floats, rng: np.random.Generator) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from calib.fitting.scoring import Scored, maximise
 from calib.propagation.arrays import Floats, floats
 
 Normal = tuple[float, float]
@@ -21,7 +22,7 @@ CURVE = ("level_db", "slope_db", "bend_db")
 _WIDEST_DECADES = 0.7
 # Wrong cells, repeaters and reflections: reports that may have any level.
 _STRAY_SHARE, _STRAY_SD_DB = 0.01, 30.0
-_MAX_STEPS, _TOLERANCE, _NUDGE = 60, 1e-3, 1e-4
+_MAX_STEPS, _TOLERANCE, _NUDGE = 100, 1e-2, 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Mixture:
     covariance: Floats
     log_evidence: float
     """The log of the marginal likelihood, by Laplace's approximation."""
+    converged: bool
 
     def combined(self, **weights: float) -> Normal:
         """The value and standard error of a weighted sum of parameters."""
@@ -60,20 +62,16 @@ def fit_mixture(bins: pd.DataFrame, priors: Mapping[str, Normal]) -> Mixture:
     def log_chance(z: Floats) -> Floats:
         return np.log(_chance(columns, dict(zip(priors, mean + sd * z, strict=True))))
 
-    z, unit = np.zeros(len(mean)), np.eye(len(mean))
-    for _ in range(_MAX_STEPS):
-        here = log_chance(z)
+    def score(z: Floats) -> Scored:
+        here, unit = log_chance(z), np.eye(len(z))
         scores = floats([log_chance(z + _NUDGE * row) - here for row in unit]) / _NUDGE
-        gradient, information = scores @ weight - z, (scores * weight) @ scores.T + unit
-        step = np.linalg.solve(information, gradient)
-        while step @ gradient > _TOLERANCE and weight @ (log_chance(z + step) - here) < step @ (z + step / 2):
-            step /= 2
-        if step @ gradient <= _TOLERANCE:
-            break
-        z = z + step
+        return float(weight @ here - z @ z / 2), scores @ weight - z, (scores * weight) @ scores.T + unit
+
+    z, converged = maximise(score, np.zeros(len(mean)), _TOLERANCE, _MAX_STEPS)
+    value, _, information = score(z)
     values = dict(zip(priors, map(float, mean + sd * z), strict=True))
-    log_evidence = weight @ log_chance(z) - (z @ z + np.linalg.slogdet(information)[1]) / 2
-    return Mixture(values, np.linalg.inv(information) * np.outer(sd, sd), float(log_evidence))
+    log_evidence = float(value - np.linalg.slogdet(information)[1] / 2)
+    return Mixture(values, np.linalg.inv(information) * np.outer(sd, sd), log_evidence, converged)
 
 
 def _chance(bins: Mapping[str, Floats], k: Mapping[str, float]) -> Floats:

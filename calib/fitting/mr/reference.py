@@ -8,10 +8,11 @@ import pandas as pd
 from calib.fitting.mr.mixture import CURVE, Normal, curve_terms
 from calib.fitting.mr.reports import distance_from_mast_m
 from calib.geodata.cells import das_ids
+from calib.parameters.priors import PRIORS
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.links import build_links, carrier_mhz
-from calib.prediction.outdoor import portable_layer
+from calib.prediction.portable import design_rows
 from calib.propagation import antenna
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import nominal_band_mhz
@@ -21,9 +22,6 @@ _USUAL_TILT_DEG = 6.0
 _ACROSS_BIN = floats([1, 3, 5]) / 6
 _SQUARE_DEG, _MAST_DEG, _BLOCK_DEG = 0.00025, 0.001, 0.003
 _LEAST_PLACES = 30
-# How firmly the drive test's shape is taken over: users are not spread as streets are.
-_SLOPE_SD_DB, _BEND_SD_DB, _LOG_SIGMA_SD = 3.0, 5.0, 0.08
-_SHAPE_PRIOR_SD_DB = 15.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Anchor:
     site_ids: list[str]
 
 
-def expected_dbm(parameters: ParameterSet, points: pd.DataFrame) -> Floats:
+def _expected_dbm(parameters: ParameterSet, points: pd.DataFrame) -> Floats:
     """The model's level for points that have a cell, a carrier, a power and a distance, but no bearing."""
     points = points[["cell_id", "freq_mhz", "rs_power_dbm"]].assign(distance_m=points.distance_m.clip(lower=_NEAREST_M))
     links = build_links(points, parameters.site_table(), parameters.radio, parameters.patterns)
@@ -43,8 +41,8 @@ def expected_dbm(parameters: ParameterSet, points: pd.DataFrame) -> Floats:
         links["pattern_v_db"] = np.where(
             links.pattern_v_db.isna(), antenna.vertical_loss_db(below_deg), links.pattern_v_db
         )
-    layer = portable_layer(parameters.outdoor, links, parameters.radio.device_height_m)
-    return floats(links.rs_power_dbm + links.net_gain_db - layer.path_loss_db - layer.antenna_db)
+    loss_db = design_rows(parameters.outdoor, links, parameters.radio.device_height_m, [])[0]
+    return floats(links.rs_power_dbm + links.net_gain_db - loss_db)
 
 
 def excess_losses(reports: pd.DataFrame, parameters: ParameterSet, pivot_m: float) -> pd.DataFrame:
@@ -55,7 +53,7 @@ def excess_losses(reports: pd.DataFrame, parameters: ParameterSet, pivot_m: floa
     distances_m = [
         rings.distance_low_m + share * (rings.distance_high_m - rings.distance_low_m) for share in _ACROSS_BIN
     ]
-    levels_dbm = floats([expected_dbm(parameters, rings.assign(distance_m=distance_m)) for distance_m in distances_m])
+    levels_dbm = floats([_expected_dbm(parameters, rings.assign(distance_m=distance_m)) for distance_m in distances_m])
     level_dbm = levels_dbm.mean(axis=0)[ring]
     columns = {
         "low_db": level_dbm - reports.rsrp_high_dbm,
@@ -79,7 +77,7 @@ def drive_anchor(samples: pd.DataFrame, parameters: ParameterSet, band: BandMode
     rows = rows[rows.mean_dbm == rows.groupby("square").mean_dbm.transform("max")]
     if rows.weight.sum() < _LEAST_PLACES:
         return None
-    excess_db = expected_dbm(parameters, rows) - rows.rsrp_dbm.to_numpy()
+    excess_db = _expected_dbm(parameters, rows) - rows.rsrp_dbm.to_numpy()
     weight = floats(rows.weight * rows.block.nunique() / rows.weight.sum())  # each block counts once
     priors = _outdoor_priors(curve_terms(lg(rows.distance_m / pivot_m)), excess_db, weight)
     # By position, since the LTE and NB-IoT cells of a mast need not share a site id.
@@ -91,11 +89,11 @@ def drive_anchor(samples: pd.DataFrame, parameters: ParameterSet, band: BandMode
 def _outdoor_priors(terms: Floats, excess_db: Floats, weight: Floats) -> dict[str, Normal]:
     """Weighted least squares, with the shape held in where the distances cannot tell it."""
     weighted = terms.T * weight / max(float(excess_db.var()), 1.0)
-    covariance = np.linalg.inv(weighted @ terms + np.diag([0, 1, 1]) / _SHAPE_PRIOR_SD_DB**2)
+    covariance = np.linalg.inv(weighted @ terms + np.diag([PRIORS[f"mr_{name}"].sd ** -2 for name in CURVE]))
     curve_db = covariance @ weighted @ excess_db
     variance = max(float(np.average((excess_db - terms @ curve_db) ** 2, weights=weight)), 1.0)
-    errors_db = np.hypot(np.sqrt(np.diag(covariance)), [0, _SLOPE_SD_DB, _BEND_SD_DB])
-    log_sigma = (np.log(variance) / 2, np.sqrt(0.5 / weight.sum() + _LOG_SIGMA_SD**2))
+    errors_db = np.hypot(np.sqrt(np.diag(covariance)), [0, PRIORS["users_slope_db"].sd, PRIORS["users_bend_db"].sd])
+    log_sigma = (np.log(variance) / 2, np.sqrt(0.5 / weight.sum() + PRIORS["users_log_sigma"].sd ** 2))
     return dict(zip(CURVE, zip(curve_db, errors_db, strict=True), strict=True)) | {"log_sigma": log_sigma}
 
 

@@ -5,42 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit
 
+from calib.core.findings import Finding, finding
 from calib.core.record import Estimate, interval
 from calib.fitting.mr.mixture import CURVE, Mixture, Normal, curve_terms, fit_mixture
 from calib.fitting.mr.reference import Anchor, excess_losses
 from calib.fitting.mr.reports import middle_m, quantile
+from calib.parameters.priors import PRIORS
 from calib.parameters.schema.outdoor import DataRange
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.arrays import floats, lg
 
-# Priors for phone users. Walls only add loss, so that of indoor users is log-normal.
-INDOOR_SHARE, INDOOR_LOSS_DB = 0.65, 15.0
-_DISTRICT_SD_DB = 3.0
-_USERS: dict[str, Normal] = {
-    "share_logit": (logit(INDOOR_SHARE), 1.0),
-    "log_indoor_db": (np.log(INDOOR_LOSS_DB), 0.27),
-    "log_indoor_sigma": (np.log(7.0), 0.25),
-    "undriven_logit": (0.0, 0.5),
-    "undriven_db": (0.0, _DISTRICT_SD_DB),
-}
+_USERS = ("share_logit", "log_indoor_db", "log_indoor_sigma", "undriven_logit", "undriven_db")
 _NOBODY_INDOORS = {"share_logit": (-20.0, 1e-3)}
 _STRONG_EVIDENCE = 3.0  # the log of a Bayes factor of 20 (Kass and Raftery, JASA 90(430), 1995)
-_UNANCHORED: dict[str, Normal] = {
-    "level_db": (0.0, 40.0),
-    "slope_db": (-8.0, 15.0),
-    "bend_db": (0.0, 15.0),
-    "log_sigma": (np.log(6.5), 0.2),
-}
 # Reports come from few users, and real losses are not quite normal: more than these would add only false precision.
 _MOST_OF_SITE, _MOST_ANCHORED, _MOST_UNANCHORED = 150, 1500, 300
-# Errors that no number of reports removes, as standard deviations.
-_PHONE_SD_DB = 1.5  # how phones read beside the test receiver
-_CARRY_OVER_SD_DB = 2.0  # how one band's loss carries over to another
-_HABITS_SD_DB = 0.8  # how the users of two districts differ
-_NEAR_MAST_SD_DB = 2.5  # what the tilt and the choice of the best cell do near the mast
-_SITE_SD_DB = 5.0  # how one site differs from the next
 _INNER_SHARE, _UNDER_BEAM_M = 0.2, 250.0
 
 
@@ -60,8 +41,8 @@ class Users:
     def __init__(
         self, reports: pd.DataFrame, parameters: ParameterSet, phone_loss_db: float, carried_over: bool
     ) -> None:
-        self._reports, self._parameters = reports, parameters
-        self._level_error_db = math.hypot(_PHONE_SD_DB, _CARRY_OVER_SD_DB * carried_over)
+        self._reports, self._parameters, self.notes = reports, parameters, list[Finding]()
+        self._level_error_db = math.hypot(PRIORS["phone_level_db"].sd, PRIORS["carry_over_db"].sd * carried_over)
         self._weight = _capped(reports["count"], reports.site_id, _MOST_OF_SITE)
         self.pivot_m = self._distance_m(0.5)
         self._bins = excess_losses(reports, parameters, self.pivot_m)
@@ -82,8 +63,8 @@ class Users:
         shift = None
         if min(self._weight[undriven].sum(), self._weight[~undriven].sum()) >= _MOST_OF_SITE / 2:
             gap_db, error_db = mixture.combined(undriven_db=part)
-            trust = _DISTRICT_SD_DB**2 / (_DISTRICT_SD_DB**2 + _HABITS_SD_DB**2)
-            shift = self._shift(trust * gap_db, math.hypot(error_db, part * _HABITS_SD_DB), self.pivot_m)
+            trust = PRIORS["undriven_db"].sd ** 2 / (PRIORS["undriven_db"].sd ** 2 + PRIORS["habits_db"].sd ** 2)
+            shift = self._shift(trust * gap_db, math.hypot(error_db, part * PRIORS["habits_db"].sd), self.pivot_m)
         if mixture is plain:
             return None, None, shift
         odds, log_db = (
@@ -98,18 +79,21 @@ class Users:
 
     def unanchored(self) -> Shift:
         """The outdoor level near the masts, where being the best cell adds little, under the priors for users."""
-        mixture = self._fit(_UNANCHORED, pd.Series(False, self._reports.index), _MOST_UNANCHORED)
+        outdoors = {name: _normal(f"mr_{name}") for name in (*CURVE, "log_sigma")}
+        mixture = self._fit(outdoors, pd.Series(False, self._reports.index), _MOST_UNANCHORED)
         inner_m = max(self._distance_m(_INNER_SHARE), min(_UNDER_BEAM_M, self._distance_m(1 - _INNER_SHARE)))
         terms = curve_terms(lg([inner_m / self.pivot_m]))[0]
         level_db, error_db = mixture.combined(**dict(zip(CURVE, terms, strict=True)))
-        few_sites_db = _SITE_SD_DB / math.sqrt(self._reports.site_id.nunique())
+        few_sites_db = PRIORS["site_level_db"].sd / math.sqrt(self._reports.site_id.nunique())
         return self._shift(
-            level_db, math.hypot(error_db, self._level_error_db, _NEAR_MAST_SD_DB, few_sites_db), inner_m
+            level_db, math.hypot(error_db, self._level_error_db, PRIORS["near_mast_db"].sd, few_sites_db), inner_m
         )
 
     def _fit(self, outdoors: dict[str, Normal], undriven: pd.Series, most: float) -> Mixture:
         bins = self._bins.assign(weight=_capped(self._weight, undriven, most), undriven=floats(undriven))
-        return fit_mixture(bins, _USERS | outdoors)
+        mixture = fit_mixture(bins, {name: _normal(name) for name in _USERS} | outdoors)
+        self.notes += [] if mixture.converged else [finding("mr_not_converged")]
+        return mixture
 
     def _distance_m(self, share: float) -> float:
         return max(quantile(middle_m(self._reports), self._weight, share), 1.0)
@@ -128,6 +112,10 @@ class Users:
             best_server=False,
         )
         return Shift(value_db, error_db, at_m, data)
+
+
+def _normal(name: str) -> Normal:
+    return PRIORS[name].mean, PRIORS[name].sd
 
 
 def _capped(weight: pd.Series, group: pd.Series, most: float) -> pd.Series:

@@ -7,35 +7,36 @@ import numpy as np
 import pandas as pd
 
 from calib.fitting.censored import Prior
-from calib.parameters.schema.outdoor import BandModel, BuildingTerm, Coefficient
-from calib.prediction.built_up import departure, is_mapped
+from calib.parameters.posterior import curve_columns
+from calib.parameters.priors import PRIORS
+from calib.parameters.schema.outdoor import (
+    BandModel,
+    BuildingModel,
+    BuildingTerm,
+    Coefficient,
+    DataRange,
+    Outdoor,
+    held,
+)
+from calib.prediction.portable import design_rows, is_mapped
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.built_up import ALONG_PATH, FEATURES
-from calib.propagation.device_height import HEIGHT_SLOPE_DB
-from calib.propagation.model import Link, Model, Role
+from calib.propagation.model import Link, Role
 from calib.propagation.models import model_for
-
-Key = tuple[str, int | str | None]
-"""A coefficient's name, and the group or clutter class that it belongs to; None where all share it."""
 
 LEAST_DISTANCE_DECADES = 0.08
 """With a smaller standard deviation of lg distance, the slope is held."""
-LEAST_CLUTTER_PLACES = 20
-_LEAST_PATTERN_SPREAD_DB = 0.5
-# Standard deviations of the priors: about the textbook, and between bands and area types.
-_LEVEL_SD_DB, _GROUP_LEVEL_SD_DB = 100.0, 6.0
-_SLOPE_SD_DB, _GROUP_SLOPE_SD_DB = 15.0, 4.0
-LAW_SLOPE_SD_DB = 7.0
-"""How far true slopes lie from the textbook's: 95% of them between free space's 20 dB a decade and about 50."""
-_HELD = 1e6  # the design effect of a prior that the data may not move
-_HEIGHT_SD_DB, _INTERACTION_SD_DB, _FAR_SLOPE_SD_DB = 10.0, 3.0, 15.0
-_CLUTTER_SD_DB = _STAND_IN_SD_DB = 5.0
-_BUILDING_SD_DB = 0.7  # for a standard deviation of each feature: together they may explain a third of shadowing
+_LEAST_CLUTTER_PLACES = 20
 _LEAST_BUILT_BLOCKS = 10
-_LEAST_DEVICE_DECADES, _DEVICE_SLOPE_SD_DB, _DEVICE_SLOPES_DB = 0.05, 5.0, (-30.0, 0.0)
-_WEIGHT, _WEIGHT_SD, _WEIGHT_RANGE = 0.6, 0.4, (0.0, 1.2)
+_LEAST_PATTERN_SPREAD_DB = 0.5
+_LEAST_DEVICE_DECADES = 0.05
+_HELD = 1e6  # the design effect of a prior that the data may not move
 # The share of shadowing's variance that the places of one block, or of one site, have in common.
 _BLOCK_SHARE, _SITE_SHARE = 0.6, 0.3
+# While it is fitted, a curve holds at every distance.
+_EVERYWHERE = DataRange(
+    distance_m=(1, 1e8), height_m=(1, 1), freq_mhz=(1, 1), places=0, lost_places=0, cells=0, sites=0, best_server=False
+)
 
 
 @dataclass(frozen=True)
@@ -47,234 +48,172 @@ class Form:
     effective_height: bool = False
     shape: Mapping[str, float] = field(default_factory=dict)
     held_slopes: frozenset[int] = frozenset()
-    """The groups whose slope stays at the textbook's. It keeps the error that the prior gives it."""
-
-    def start(self, band: BandModel) -> tuple[Model, dict[str, float]]:
-        """The model for a group, and the coefficients that the fit starts from."""
-        model = model_for(self.model, band.freq_mhz)
-        return model, model.textbook(band.freq_mhz, band.environment) | dict(self.shape)
+    """The bands whose slope stays at the textbook's. It keeps the error that the prior gives it."""
 
 
-@dataclass(frozen=True)
 class Design:
-    """Loss = `offset_db` + `matrix` @ change, where each free coefficient is its `start` plus its change."""
+    """A `law` to start from, the `names` of its free coefficients, and the prior of their changes from that start."""
 
-    form: Form
-    keys: list[Key]
-    start: Floats
-    offset_db: Floats
-    matrix: Floats
-    prior: Prior
-    pull: Floats
-    """Covariance of the prior's pull on the score, from which the error that shrinking may cause follows."""
-    building_terms: Mapping[str, BuildingTerm]
-    """With their typical values, and no loss yet."""
+    def __init__(
+        self, places: pd.DataFrame, links: pd.DataFrame, bands: list[BandModel], form: Form, device_height_m: float
+    ) -> None:
+        """Free what `links` can tell of `form` in these `bands`, for a receiver at `device_height_m`.
+
+        The strength of the priors follows from the measured `places`, which need `band` and `block`.
+        """
+        self.form, self._places, self._links, self._device_height_m = form, places, links, device_height_m
+        self._ranges: dict[str, tuple[float, float, float]] = {}
+        self._priors: list[tuple[Mapping[str, float], float, float]] = []
+        self.block_effect = _design_effect(places.block, _BLOCK_SHARE)
+        self.law = Outdoor(
+            bands=self._curves(bands),
+            **self._pattern("pattern_h_db", "horizontal_weight", "unknown_azimuth_db"),
+            **self._pattern("pattern_v_db", "vertical_weight", "unknown_tilt_db"),
+            diffraction_weight=self._term("diffraction_weight", places.diffraction_db, _LEAST_PATTERN_SPREAD_DB, 0),
+            device_height_db=self._term("device_height_db", places.device_decades, _LEAST_DEVICE_DECADES),
+            clutter_db=self._clutter(),
+            buildings=self._buildings(),
+            effective_height=form.effective_height,
+        )
+        if "gain_db" in links:
+            self.free("gain_weight")
 
     @property
-    def free_terms(self) -> int:
-        """How many coefficients are estimated, or choices made, for one group."""
-        return sum(part in (0, None) for _, part in self.keys) + len(self.form.shape) + self.form.effective_height
+    def names(self) -> list[str]:
+        return list(self._ranges)
 
+    @property
+    def start(self) -> Floats:
+        """The values of the free coefficients before the fit."""
+        return floats([start for start, _, _ in self._ranges.values()])
 
-def term_columns(model: Model, link: Link, values: Mapping[str, float], band: BandModel) -> dict[str, Floats]:
-    """What a change of 1 in each linear coefficient adds to the loss."""
-    base_db = model.loss_db(link, values, band.environment)
-    return {
-        name: model.loss_db(link, {**values, name: values[name] + 1}, band.environment) - base_db
-        for name, term in model.terms.items()
-        if term.role != "shape"
-    }
+    def rows(self, links: pd.DataFrame) -> tuple[Floats, Floats]:
+        """For any `links`, measured or not: the loss in dB at the start, and a row that multiplies the changes."""
+        offset_db, _, matrix = design_rows(self.law, links, self._device_height_m, self.names)
+        if "gain_weight" in self._ranges:
+            matrix[:, self.names.index("gain_weight")] = -links.gain_db
+            offset_db -= PRIORS["gain_weight"].mean * floats(links.gain_db)
+        return offset_db, matrix
 
+    def prior(self) -> tuple[Prior, Floats]:
+        """The prior of the changes, and the covariance of its pull on the score, which gives the error of shrinking.
 
-def build_design(places: pd.DataFrame, bands: list[BandModel], form: Form, device_height_m: float) -> Design:
-    """Lay out the regression for places that have their `band` and `block`."""
-    builder = DesignBuilder(places, places)
-    builder.add_law(bands, form, device_height_m)
-    return builder.finish(form)
-
-
-class DesignBuilder:
-    """Gathers columns, with a row for each of `links`, and priors, whose strength follows from the `places`."""
-
-    def __init__(self, places: pd.DataFrame, links: pd.DataFrame) -> None:
-        self.places, self.links = places, links
-        self.offset_db = np.zeros(len(links))
-        self.columns: dict[Key, Floats] = {}
-        self.ranges: dict[Key, tuple[float, float, float]] = {}
-        self.priors: list[tuple[Mapping[Key, float], float, float]] = []
-        self.building_terms: dict[str, BuildingTerm] = {}
-        self.block_effect = _design_effect(places.block, _BLOCK_SHARE)
-        self.site_effect = _design_effect(places.site_id, _SITE_SHARE)
-
-    def add_law(self, bands: list[BandModel], form: Form, device_height_m: float) -> None:
-        """Add the model, the antenna pattern, diffraction, clutter, buildings and the device's height."""
-        _add_model(self, bands, form, device_height_m)
-        _add_pattern(self, "pattern_h_db", "horizontal_weight", "unknown_azimuth_db")
-        _add_pattern(self, "pattern_v_db", "vertical_weight", "unknown_tilt_db")
-        if self.places.diffraction_db.std() > _LEAST_PATTERN_SPREAD_DB:
-            self.add_weight("diffraction_weight", self.links.diffraction_db.to_numpy(), (0.0, 1.0))
-        _add_clutter(self)
-        _add_buildings(self)
-        _add_device_height(self)
-        if "gain_db" in self.links:
-            self.add_weight("gain_weight", -self.links.gain_db.to_numpy(), _WEIGHT_RANGE)
-
-    def add(self, key: Key, column: Floats, start: float = 0.0, low: float = -np.inf, high: float = np.inf) -> None:
-        """Free a coefficient."""
-        self.columns[key] = self.columns.get(key, 0) + column
-        self.ranges[key] = (start, low, high)
-
-    def add_prior(self, combination: Mapping[Key, float], sd: float, design_effect: float) -> None:
-        """State that a combination of changes is near zero.
-
-        The likelihood takes correlated places for independent ones, so the prior is strengthened by as much.
+        The likelihood takes correlated places for independent ones, so each prior is strengthened by its design effect.
         """
-        self.priors.append((combination, sd, design_effect))
+        rows = floats([[weights.get(name, 0) / sd for name in self._ranges] for weights, sd, _ in self._priors])
+        effect = floats([effect for *_, effect in self._priors])
+        start, low, high = floats(list(self._ranges.values())).T
+        return Prior((rows.T * effect) @ rows, low - start, high - start), (rows.T * effect**2) @ rows
 
-    def add_weight(self, name: str, column: Floats, bounds: tuple[float, float]) -> None:
-        """Free the share of a nominal loss that the levels show."""
-        self.offset_db += _WEIGHT * column
-        self.add((name, None), column, _WEIGHT, *bounds)
-        self.add_prior({(name, None): 1}, _WEIGHT_SD, self.block_effect)
+    def free(self, name: str, guess: float = 0.0, design_effect: float | None = None, scale: float = 1.0) -> float:
+        """Free the coefficient `name` under its entry in `PRIORS`, whose mean is moved by `guess`. Return that mean.
 
-    def finish(self, form: Form) -> Design:
-        """The design of all that was added."""
-        keys = list(self.columns)
-        rows = floats([[combination.get(key, 0) / sd for key in keys] for combination, sd, _ in self.priors])
-        effect = floats([design_effect for *_, design_effect in self.priors])
-        start, low, high = floats([self.ranges[key] for key in keys]).T
-        prior = Prior((rows.T * effect) @ rows, low - start, high - start)
-        matrix = np.column_stack(list(self.columns.values()))
-        return Design(
-            form, keys, start, self.offset_db, matrix, prior, (rows.T * effect**2) @ rows, self.building_terms
+        The prior is of the coefficient times `scale`. Its `design_effect` is that of the blocks unless it is given.
+        """
+        prior = PRIORS[name.partition("[")[0]]
+        self._ranges[name] = (prior.mean + guess, prior.low, prior.high)
+        self._priors.append(({name: scale}, prior.sd, design_effect or self.block_effect))
+        return prior.mean + guess
+
+    def _curves(self, bands: list[BandModel]) -> list[BandModel]:
+        places, form = self._places, self.form
+        tells_slope = lg(places.distance_m).std() >= LEAST_DISTANCE_DECADES
+        held_slopes = form.held_slopes if tells_slope else range(len(bands))
+        roles: list[Role] = ["level", "distance"]
+        roles += ["height"] if form.free_height else []
+        roles += ["distance_height"] if form.free_height and tells_slope else []
+        roles += ["far_distance"] if tells_slope else []
+        # Priors are about the curve at the middle of the data, so they mean the same whatever units a model uses.
+        middle_m = places.distance_m.median()
+        mast_m = (places.effective_height_m if form.effective_height else places.height_m).median()
+        started, levels, slopes, effects = [], {}, {}, []
+        for number, default in enumerate(bands):
+            model = model_for(form.model, default.freq_mhz)
+            coefficients = {name: held(value) for name, value in default.textbook_of(model.name).items()}
+            for name, value in form.shape.items():
+                coefficients[name] = Coefficient(value=value, textbook=coefficients[name].textbook, status="chosen")
+            update = {"model": model.name, "coefficients": coefficients, "data": _EVERYWHERE}
+            band = default.model_copy(update=update | {"slope_source": "prior" if number in held_slopes else "data"})
+            for name, term in model.terms.items():
+                if term.role in roles:
+                    self._ranges[band.name_of(name)] = (coefficients[name].value, term.low, term.high)
+            probe = Link(middle_m * floats([1, 10, 1]), band.freq_mhz, mast_m * floats([1, 1, 10]))
+            at = curve_columns(band, probe, self.names)
+            levels[number] = {name: column[0] for name, column in at.items()}
+            slopes[number] = {name: column[1] - column[0] for name, column in at.items()}
+            own = places[places.band == number]
+            effects.append(_design_effect(own.site_id.fillna(own.block.astype("str")), _SITE_SHARE))
+            started.append(band)
+        self._pool(levels, "level_db", effects)
+        self._pool(
+            {number: slope for number, slope in slopes.items() if number not in held_slopes}, "slope_db", effects
         )
+        self._priors += [(slopes[number], PRIORS["slope_db"].sd, _HELD) for number in held_slopes]
+        site_effect = _design_effect(places.site_id, _SITE_SHARE)
+        if form.free_height:
+            by_height = {name: column[2] - column[0] for name, column in at.items()}
+            self._priors.append((by_height, PRIORS["height_db"].sd, site_effect))
+        for name in band.names_of("distance_height"):
+            self._priors.append(({name: 1}, PRIORS["distance_height_db"].sd, site_effect))
+        for name in band.names_of("far_distance"):
+            self._priors.append(({name: 1}, PRIORS["knee_slope_db"].sd, self.block_effect))
+        return started
+
+    def _pool(self, by_band: dict[int, dict[str, float]], quantity: str, effects: list[float]) -> None:
+        """Draw the bands' mean level or slope toward the textbook's, and each band's toward that mean."""
+        sizes = np.bincount(self._places.band, minlength=len(effects))[list(by_band)]
+        shares = sizes / max(sizes.sum(), 1)
+        mean = {name: float(shares @ [own.get(name, 0) for own in by_band.values()]) for name in self._ranges}
+        self._priors.append((mean, PRIORS[quantity].sd, self.block_effect))
+        for number, own in by_band.items():
+            departure = {name: own.get(name, 0) - share for name, share in mean.items()}
+            self._priors.append((departure, PRIORS[f"band_{quantity}"].sd, effects[number]))
+
+    def _term(self, name: str, column: pd.Series, least_spread: float, textbook: float | None = None) -> Coefficient:
+        """A shared coefficient, which is freed if what it multiplies varies enough."""
+        textbook = PRIORS[name].mean if textbook is None else textbook
+        return Coefficient(value=self.free(name) if column.std() > least_spread else textbook, textbook=textbook)
+
+    def _pattern(self, column: str, weight: str, stand_in: str) -> dict[str, Coefficient]:
+        is_unknown = self._links[column].isna()
+        if is_unknown.all():
+            return {weight: Coefficient(value=0, textbook=1)}
+        terms = {weight: self._term(weight, self._links[column], _LEAST_PATTERN_SPREAD_DB, 1)}
+        if is_unknown.any():
+            typical_db = PRIORS[weight].mean * float(np.nan_to_num(self._places[column].mean()))
+            effect = _design_effect(self._places.block[self._places[column].isna()], 1)
+            terms[stand_in] = Coefficient(value=self.free(stand_in, typical_db, effect), textbook=0)
+        return terms
+
+    def _clutter(self) -> dict[str, Coefficient]:
+        clutter = self._places.clutter
+        sizes = clutter.value_counts().sort_index()
+        if len(sizes := sizes[sizes >= _LEAST_CLUTTER_PLACES]) < 2:
+            return {}
+        for name in sizes.index:
+            self.free(f"clutter_db[{name}]", design_effect=_design_effect(self._places.block[clutter == name], 1))
+        # The classes average to zero over the measured places, so that the curve stands for their mix.
+        self._priors.append(({f"clutter_db[{name}]": size / sizes.sum() for name, size in sizes.items()}, 0.001, 1.0))
+        return dict.fromkeys(sizes.index, held(0))
+
+    def _buildings(self) -> BuildingModel | None:
+        """Each feature counts from its typical value at that distance, so the curve stays the average street's."""
+        blocks, terms = self._places.block[is_mapped(self._places)], {}
+        if blocks.nunique() < _LEAST_BUILT_BLOCKS:
+            return None
+        mapped = self._links[is_mapped(self._links)]
+        decades = lg(mapped.distance_m.clip(lower=1) / 1000)
+        for name in FEATURES:
+            low, high = mapped[name].quantile([0.002, 0.998])
+            if high > low:
+                values = mapped[name].clip(low, high)
+                trend = float(np.polyfit(decades, values, 1)[0]) if name in ALONG_PATH else 0.0
+                typical = values.mean() - trend * decades.mean()
+                terms[name] = BuildingTerm(loss_db=held(0), typical=typical, per_decade=trend, measured=(low, high))
+                self.free(f"buildings[{name}]", design_effect=_design_effect(blocks, _BLOCK_SHARE), scale=values.std())
+        return BuildingModel(terms=terms, sigma_db=0) if terms else None
 
 
 def _design_effect(parts: pd.Series, share: float) -> float:
     """By Kish's formula, how many places carry the information of one independent place."""
     return 1 + (len(parts) / max(parts.nunique(), 1) - 1) * share if parts.notna().any() else 1.0
-
-
-def _add_model(builder: DesignBuilder, bands: list[BandModel], form: Form, device_height_m: float) -> None:
-    places, links = builder.places, builder.links
-    height = "effective_height_m" if form.effective_height else "height_m"
-    own: list[Role] = ["level"]
-    shared: list[Role] = ["height", "distance_height"] if form.free_height else []
-    if lg(places.distance_m).std() >= LEAST_DISTANCE_DECADES:
-        own.append("distance")
-        shared.append("far_distance")
-    else:
-        shared = shared[:1]
-    # Priors are about the curve at the middle of the data, so they mean the same whatever units a model uses.
-    middle_m, mast_m = float(places.distance_m.median()), float(places[height].median())
-    levels, slopes, effects = [], [], []
-    for number, band in enumerate(bands):
-        model, values = form.start(band)
-        rows = (links.band == number).to_numpy()
-        distance_m, freq_mhz, height_m = links[["distance_m", "freq_mhz", height]].to_numpy()[rows].T
-        link = Link(np.maximum(distance_m, 1), freq_mhz, height_m, device_height_m)
-        builder.offset_db[rows] = model.loss_db(link, values, band.environment)
-        builder.offset_db[rows] += model.frequency_shift_db(link, band.freq_mhz, band.environment)
-        keys: dict[str, Key] = {
-            name: (name, number if term.role in own else None)
-            for name, term in model.terms.items()
-            if term.role in own + shared
-        }
-        columns = term_columns(model, link, values, band)
-        for name, key in keys.items():
-            column = np.zeros(len(links))
-            column[rows] = columns[name]
-            builder.add(key, column, values[name], model.terms[name].low, model.terms[name].high)
-        probe = Link(middle_m * floats([1, 10, 1]), band.freq_mhz, mast_m * floats([1, 1, 10]), device_height_m)
-        at = term_columns(model, probe, values, band)
-        levels.append({key: at[name][0] for name, key in keys.items()})
-        slopes.append({key: at[name][1] - at[name][0] for name, key in keys.items()})
-        own_places = places[places.band == number]
-        effects.append(_design_effect(own_places.site_id.fillna(own_places.block.astype("str")), _SITE_SHARE))
-    _pool_groups(builder, dict(enumerate(levels)), _LEVEL_SD_DB, _GROUP_LEVEL_SD_DB, effects)
-    free_slopes = {number: slope for number, slope in enumerate(slopes) if number not in form.held_slopes}
-    _pool_groups(builder, free_slopes, _SLOPE_SD_DB, _GROUP_SLOPE_SD_DB, effects)
-    for number in form.held_slopes:
-        builder.add_prior(slopes[number], LAW_SLOPE_SD_DB, _HELD)
-    for name, key in keys.items():
-        role = model.terms[name].role
-        if role == "height":
-            combination = {other: at[term][2] - at[term][0] for term, other in keys.items()}
-            builder.add_prior(combination, _HEIGHT_SD_DB, builder.site_effect)
-        elif role == "distance_height":
-            builder.add_prior({key: 1}, _INTERACTION_SD_DB, builder.site_effect)
-        elif role == "far_distance":
-            builder.add_prior({key: 1}, _FAR_SLOPE_SD_DB, builder.block_effect)
-
-
-def _pool_groups(
-    builder: DesignBuilder, groups: dict[int, dict[Key, float]], sd: float, between_sd: float, effects: list[float]
-) -> None:
-    """Draw the groups' mean toward the textbook, and each group toward that mean."""
-    sizes = np.bincount(builder.places.band, minlength=len(effects))[list(groups)]
-    shares = sizes / max(sizes.sum(), 1)
-    mean = {key: float(shares @ [group.get(key, 0) for group in groups.values()]) for key in builder.columns}
-    builder.add_prior(mean, sd, builder.block_effect)
-    for number, group in groups.items():
-        builder.add_prior({key: group.get(key, 0) - share for key, share in mean.items()}, between_sd, effects[number])
-
-
-def _add_pattern(builder: DesignBuilder, column: str, weight: str, stand_in: str) -> None:
-    nominal_db = builder.links[column]
-    if nominal_db.std() > _LEAST_PATTERN_SPREAD_DB:
-        builder.add_weight(weight, nominal_db.fillna(0).to_numpy(), _WEIGHT_RANGE)
-    else:
-        builder.offset_db += nominal_db.fillna(0).to_numpy()
-    unknown = nominal_db.isna()
-    if unknown.any() and not unknown.all():
-        typical_db = _WEIGHT * float(np.nan_to_num(builder.places[column].mean()))
-        builder.offset_db += typical_db * unknown.to_numpy()
-        builder.add((stand_in, None), floats(unknown), typical_db)
-        blocks = builder.places.block[builder.places[column].isna()]
-        builder.add_prior({(stand_in, None): 1}, _STAND_IN_SD_DB, _design_effect(blocks, 1))
-
-
-def _add_clutter(builder: DesignBuilder) -> None:
-    clutter = builder.places.clutter
-    sizes = clutter.value_counts().sort_index()
-    sizes = sizes[sizes >= LEAST_CLUTTER_PLACES]
-    if len(sizes) < 2:
-        return
-    for name in sizes.index:
-        rows = clutter == name
-        builder.add(("clutter_db", name), floats(builder.links.clutter == name))
-        builder.add_prior({("clutter_db", name): 1}, _CLUTTER_SD_DB, _design_effect(builder.places.block[rows], 1))
-    # The classes average to zero over the measured places, so that the curve stands for their mix.
-    mix = {("clutter_db", name): size / sizes.sum() for name, size in sizes.items()}
-    builder.add_prior(mix, 0.001, 1.0)
-
-
-def _add_buildings(builder: DesignBuilder) -> None:
-    """Each feature counts from its typical value at that distance, so the curve stays that of the average street."""
-    links, blocks = builder.links, builder.places.block[is_mapped(builder.places)]
-    if blocks.nunique() < _LEAST_BUILT_BLOCKS:
-        return
-    mapped = links[is_mapped(links)]
-    decades = lg(mapped.distance_m.clip(lower=1) / 1000)
-    for name in FEATURES:
-        low, high = mapped[name].quantile([0.002, 0.998])
-        values = mapped[name].clip(low, high)
-        trend = float(np.polyfit(decades, values, 1)[0]) if name in ALONG_PATH else 0.0
-        typical = values.mean() - trend * decades.mean()
-        term = BuildingTerm(
-            loss_db=Coefficient(value=0, textbook=0), typical=typical, per_decade=trend, measured=(low, high)
-        )
-        if high > low:
-            builder.building_terms[name] = term
-            builder.add(("buildings", name), departure(term, links[name], links.distance_m))
-            builder.add_prior(
-                {("buildings", name): values.std()}, _BUILDING_SD_DB, _design_effect(blocks, _BLOCK_SHARE)
-            )
-
-
-def _add_device_height(builder: DesignBuilder) -> None:
-    decades, key = floats(builder.links.device_decades), ("device_height_db", None)
-    builder.offset_db += HEIGHT_SLOPE_DB * decades
-    if builder.places.device_decades.std() >= _LEAST_DEVICE_DECADES:
-        builder.add(key, decades, HEIGHT_SLOPE_DB, *_DEVICE_SLOPES_DB)
-        builder.add_prior({key: 1}, _DEVICE_SLOPE_SD_DB, builder.block_effect)

@@ -1,148 +1,202 @@
-"""Places to the portable layer: choose a model, leave out what would drag it, fit it."""
+"""The outdoor stage of a calibration: from the rows of a drive test to the law, the local layer and their scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
-from calib.core.findings import Finding
+from calib.core.campaign import Campaign
+from calib.core.findings import Finding, finding
+from calib.core.ledger import Ledger
+from calib.core.record import half_width
 from calib.diagnostics.audit import audit_sites
-from calib.fitting.outdoor.coefficients import Solution
-from calib.fitting.outdoor.design import Form, build_design
-from calib.fitting.outdoor.groups import find_groups
-from calib.fitting.outdoor.intervals import jackknife
-from calib.fitting.outdoor.law import fit_law
+from calib.diagnostics.checks import MOST_SUSPECT_SHARE
+from calib.fitting.local import fit_local
+from calib.fitting.outdoor.bands import find_bands, measured_bands
+from calib.fitting.outdoor.design import Form
+from calib.fitting.outdoor.model import PathLossModel, PathLossResult
 from calib.fitting.outdoor.model_choice import choose_form
 from calib.fitting.outdoor.outliers import find_outliers
-from calib.fitting.outdoor.places import Places
-from calib.fitting.outdoor.regression import Regression, regress
+from calib.fitting.outdoor.places import Places, build_places, outdoor_rows
+from calib.fitting.outdoor.scans import detect_kind, gather_scans
+from calib.fitting.outdoor.selection import SelectionModel
 from calib.fitting.outdoor.splits import Splits
+from calib.fitting.outdoor.validation import FLATTEST_SLOPE_DB, Validator
+from calib.geodata.cells import without_das
 from calib.geodata.surroundings import Surroundings
-from calib.parameters.schema.audit import Audit
+from calib.parameters.schema.checks import Audit
 from calib.parameters.schema.outdoor import BandModel, Outdoor
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.schema.selection import Selection, Served
-from calib.parameters.schema.validation import Candidate
+from calib.parameters.schema.selection import Choice, LogKind, Selection, SelectionBias
 from calib.parameters.textbook import require_model
-from calib.prediction.links import antenna_loss_db
-from calib.prediction.serving import given_serving
+from calib.prediction.links import OMNI_FROM_DEG, antenna_loss_db
+from calib.prediction.strongest import given_serving
 from calib.propagation.arrays import Bools
 from calib.propagation.models import hata
 from calib.settings.campaign import Settings
 
-# If suspects held more of the places than this, the fault is not theirs alone, and what is left would be a poor sample.
-_MOST_SUSPECT_SHARE = 0.4
-_SYSTEMATIC_SHARE = 0.3
-
-
-@dataclass(frozen=True)
-class OutdoorFit:
-    """The portable layer, and how it was reached.
-
-    `places` has the columns of `Places.table`, and `band`, `block`, `outlier`, `stray` (an outlier in a cell where they
-    are not the rule), `used`, `target_db` (the loss, or its expected value where lost), `residual_db` and
-    `residual_variance`.
-    """
-
-    outdoor: Outdoor
-    """The law of any link."""
-    solution: Solution
-    """The fit that gave the law."""
-    selection: Selection
-    plain: Regression
-    """The regression that ignores selection."""
-    logged: Regression
-    """The regression that best gives the logged losses, about which the places' residuals are taken."""
-    places: pd.DataFrame
-    splits: Splits
-    candidates: list[Candidate]
-    audit: Audit | None
-    notes: list[Finding]
-
-
-@dataclass(frozen=True)
-class _Grouped:
-    """Places that have their `band` and `block`, and plain regressions on them."""
-
-    places: pd.DataFrame
-    bands: list[BandModel]
-    splits: Splits
-    settings: Settings
-
-    @classmethod
-    def of(cls, measured: Places, base: ParameterSet, settings: Settings) -> "_Grouped":
-        if settings.fit.model != "auto":
-            require_model(settings.fit.model)
-        splits = Splits.of(measured.table)
-        band, bands = find_groups(measured.table, settings.fit)
-        is_estimated = measured.table.cell_id.isin(list(base.audit.estimated_azimuths) if base.audit else [])
-        return cls(
-            measured.table.assign(band=band, block=splits.blocks, azimuth_estimated=is_estimated),
-            bands,
-            splits,
-            settings,
-        )
-
-    def without_outliers(self, form: Form, trusted: Bools) -> tuple[Solution, pd.DataFrame]:
-        design = build_design(self.places, self.bands, form, self.settings.radio.device_height_m)
-        regression, outlier = find_outliers(design, self.places, trusted)
-        is_rule = pd.Series(outlier).groupby(self.places.cell_id).transform("mean") > _SYSTEMATIC_SHARE
-        places = self.places.assign(outlier=outlier, stray=outlier & ~is_rule, used=trusted & ~outlier)
-        return Solution(regression, jackknife(regression, self.splits)), _with_residuals(places, regression)
-
-    def first_fit(self, base: ParameterSet) -> tuple[pd.DataFrame, Audit | None]:
-        """The places about a first curve, and the site audit that they give, unless `base` has one already."""
-        wanted = self.settings.fit.model
-        form = Form(hata.OKUMURA_HATA.name if wanted == "auto" else wanted)
-        solution, places = self.without_outliers(form, np.ones(len(self.places), bool))
-        if base.audit or not self.splits.named_sites:
-            return places, base.audit
-        return places, _audit(places, solution.outdoor(places, self.bands, "serving"), base)
-
-
-def audit_places(measured: Places, base: ParameterSet, settings: Settings) -> Audit | None:
-    """The site audit alone."""
-    return _Grouped.of(measured, base, settings).first_fit(base)[1]
+_SYSTEMATIC_SHARE = 0.3  # where a cell has more outliers than this, they are its rule
 
 
 def fit_outdoor(
-    measured: Places, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
-) -> OutdoorFit:
-    """Fit a model for each band and area type. `base` supplies the network."""
-    grouped, height_m = _Grouped.of(measured, base, settings), settings.radio.device_height_m
-    bands, splits = grouped.bands, grouped.splits
-    places, audit = grouped.first_fit(base)
-    suspect = places.cell_id.isin(audit.suspect_cells if audit else []).to_numpy()
-    trusted = ~suspect | (suspect.mean() > _MOST_SUSPECT_SHARE)
-    kept = np.flatnonzero(trusted & places.used)
-    form, candidates = choose_form(places.iloc[kept], bands, splits.take(kept), settings.fit.model, height_m)
-    plain, places = grouped.without_outliers(form, trusted)
-    law = fit_law(replace(measured, table=places), bands, plain, base, settings.fit, surroundings)
-    selection, logged = law.selection, plain.regression
-    if law.has_rivals:
-        gain_db = given_serving(base.updated(outdoor=law.outdoor, selection=selection), places, base.site_table())[0]
-        design = build_design(places.assign(gain_db=np.nan_to_num(gain_db)), bands, form, height_m)
-        logged = regress(design, places, places.used.to_numpy())
-        places = _with_residuals(places, logged)
-        regression = Solution(logged, jackknife(logged, splits)).outdoor(places, bands, "serving")
-        served = Served(regression=regression, gain_weight=logged.value("gain_weight"))
-        selection = selection.model_copy(update={"served": served})
-    return OutdoorFit(
-        law.outdoor, law.solution, selection, plain.regression, logged, places, splits, candidates, audit, law.notes
-    )
+    campaign: Campaign, base: ParameterSet, settings: Settings, surroundings: Surroundings | None
+) -> tuple[ParameterSet, pd.DataFrame, pd.DataFrame]:
+    """Fit the drive tests of `campaign` to the network of `base`, with `settings` and the maps in `surroundings`.
+
+    Returns the parameter set so far, its places in `PLACE_COLUMNS`, and the same places with all their columns, for the
+    shadowing map. The rows that cannot be used are entered in the campaign's ledger.
+    """
+    wanted, height_m = settings.fit.model, settings.radio.device_height_m
+    first_form = Form(hata.OKUMURA_HATA.name if wanted == "auto" else wanted)
+    require_model(first_form.model)
+    rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
+    measured = build_places(rows, base, campaign.ledger, settings, surroundings)
+    splits, (band, bands) = Splits.of(measured.table), find_bands(measured.table, settings.fit)
+    labels = {"band": band, "block": splits.blocks, "azimuth_estimated": False}
+
+    # A first curve shows which cells contradict the site table, and where those with no azimuth point.
+    places = _without_outliers(PathLossModel(measured.table.assign(**labels), bands, first_form, height_m))
+    audit = _audit(*places, bands, base) if splits.named_sites else None
+    if audit and audit.estimated_azimuths:
+        base = _with_estimated_azimuths(base, audit)
+        table = build_places(rows, base, Ledger(), settings, surroundings).table
+        labels["azimuth_estimated"] = table.cell_id.isin(list(audit.estimated_azimuths))
+        places = _without_outliers(PathLossModel(table.assign(**labels), bands, first_form, height_m))
+    table = places[1]
+    suspect = table.cell_id.isin(audit.suspect_cells if audit else []).to_numpy()
+    trusted = ~suspect | (suspect.mean() > MOST_SUSPECT_SHARE)
+
+    kept = np.flatnonzero(trusted & table.used)
+    form, candidates = choose_form(table.iloc[kept], bands, splits.take(kept), wanted, height_m)
+    plain, table = _without_outliers(PathLossModel(table, bands, form, height_m), trusted)
+    kind = detect_kind(measured.readings, table) if settings.fit.log == "auto" else settings.fit.log
+    bands = measured_bands(table, bands, kind)
+    measured = replace(measured, table=table)
+    parameters, logged = _fit_law(measured, plain, bands, kind, base.updated(measured.notes), settings, surroundings)
+
+    table = _with_residuals(table, logged)
+    local = fit_local(table, logged, splits, measured.origin, base.site_table()) if settings.fit.local else None
+    validator = Validator(replace(measured, table=table), parameters, plain, logged, splits, local)
+    validation, notes = validator.validate(candidates, settings.fit)
+    notes += audit.notes() if audit else []
+    notes += [] if local is None or local.converged else [finding("local_not_converged")]
+    parameters = parameters.updated(notes, audit=audit, local=local and local.layer, validation=validation)
+    return parameters, validator.evidence(), table
 
 
-def _with_residuals(places: pd.DataFrame, regression: Regression) -> pd.DataFrame:
-    target_db, variance = regression.completed()
-    return places.assign(target_db=target_db, residual_db=target_db - regression.fitted_db, residual_variance=variance)
+def _fit_law(
+    measured: Places,
+    plain: PathLossResult,
+    bands: list[BandModel],
+    kind: LogKind,
+    base: ParameterSet,
+    settings: Settings,
+    surroundings: Surroundings | None,
+) -> tuple[ParameterSet, PathLossResult]:
+    """The set with the law of any link, and the regression that best gives the losses as they were logged."""
+    places, plain_form, height_m = measured.table, plain.model.design.form, base.radio.device_height_m
+    used, notes = places.used.to_numpy(), [_kind_note(kind)]
+    regression = plain.law(places[used], bands)
+    scans = None if kind == "unselected" else gather_scans(kind, measured.readings, places, base, surroundings)
+    has_rivals = scans is not None and kind == "serving" and scans.has_rivals
+
+    def solve(form: Form) -> tuple[PathLossResult, Outdoor]:
+        if scans is None:
+            result = PathLossModel(places, bands, form, height_m).fit(used)
+        else:
+            unlisted_share = measured.unlisted_share if has_rivals else 1.0
+            result = SelectionModel(scans, bands, form, height_m, measured.limit, unlisted_share).fit()
+        return result, result.law(places[used], bands)
+
+    # Selection bends the plain curve, so the formula that fitted that best says little of the law.
+    form = plain_form
+    if settings.fit.model == "auto" and (scans is not None or _untold(regression, kind)):
+        form = Form(hata.OKUMURA_HATA.name, effective_height=form.effective_height)
+    if kind == "serving" and not has_rivals:
+        # Selection only flattens, so a slope that is steeper than the textbook's without it is still the data's.
+        flat = [n for n, band in enumerate(regression.bands) if band.slope_db.value < hata.slope_db(band.height_m)]
+        form = replace(form, held_slopes=frozenset(flat))
+        notes += [finding("slope_rivals_unknown", bands=", ".join(bands[n].label for n in flat))] if flat else []
+    result, law = (plain, regression) if scans is None and form is plain_form else solve(form)
+    while untold := _untold(law, kind):
+        slope_db, names = law.bands[untold[0]].slope_db, ", ".join(bands[n].label for n in untold)
+        notes.append(finding("slope_not_told", bands=names, slope=slope_db.value, error=half_width(slope_db)))
+        form = replace(form, held_slopes=form.held_slopes | set(untold))
+        result, law = solve(form)
+
+    choice = Choice()
+    if kind == "serving":
+        choice = Choice(noise_db=result.params.noise_db, absent_share=np.exp(result.params.log_absent_share))
+    plain_bias = None if result is plain else SelectionBias.between(law, regression)
+    selection, logged = Selection(kind=kind, choice=choice, plain_bias=plain_bias), plain
+    if has_rivals:
+        gain_db = given_serving(base.updated(outdoor=law, selection=selection), places, base.site_table())[0]
+        logged = PathLossModel(places.assign(gain_db=np.nan_to_num(gain_db)), bands, plain_form, height_m).fit(used)
+        served = logged.law(_with_residuals(places, logged)[used], bands)
+        served_bias = SelectionBias.between(law, served, logged.params.gain_weight)
+        selection = selection.model_copy(update={"served_bias": served_bias})
+    if not (measured.converged and all(item.solved.converged for item in (result, plain, logged))):
+        notes.append(finding("outdoor_not_converged"))
+    return base.updated(notes, outdoor=law, selection=selection), logged
 
 
-def _audit(places: pd.DataFrame, outdoor: Outdoor, base: ParameterSet) -> Audit:
-    bands = outdoor.bands
+def _untold(law: Outdoor, kind: LogKind) -> list[int]:
+    """The bands whose slope the data fail to tell. An unselected log's stands, however flat, unless it hit its bound.
+
+    A corrected slope that is still flatter than line of sight shows that the site table does not explain the log.
+    """
+    least_db = -np.inf if kind == "unselected" else FLATTEST_SLOPE_DB
+    return [
+        number
+        for number, band in enumerate(law.bands)
+        if band.slope_source == "data" and (band.slope_at_bound or band.slope_db.value < least_db)
+    ]
+
+
+def _without_outliers(model: PathLossModel, trusted: Bools | None = None) -> tuple[PathLossResult, pd.DataFrame]:
+    """The fit, and its places with `outlier`, `stray` (an outlier where those are not the rule) and `used`."""
+    trusted = np.ones(len(model.places), bool) if trusted is None else trusted
+    result, outlier = find_outliers(model, trusted)
+    is_rule = pd.Series(outlier).groupby(model.places.cell_id).transform("mean") > _SYSTEMATIC_SHARE
+    places = model.places.assign(outlier=outlier, stray=outlier & ~is_rule, used=trusted & ~outlier)
+    return result, _with_residuals(places, result)
+
+
+def _with_residuals(places: pd.DataFrame, result: PathLossResult) -> pd.DataFrame:
+    """Add `target_db` (the loss, or its expected value where lost), `residual_db` and `residual_variance`."""
+    target_db, variance = result.completed()
+    return places.assign(target_db=target_db, residual_db=target_db - result.fitted_db, residual_variance=variance)
+
+
+def _audit(first: PathLossResult, places: pd.DataFrame, bands: list[BandModel], base: ParameterSet) -> Audit:
+    law = first.law(places[places.used], measured_bands(places, bands, "serving"))
     evidence = places.assign(
-        antenna_db=antenna_loss_db(outdoor, places.pattern_h_db.to_numpy(), places.pattern_v_db.to_numpy()),
-        slope_db=np.take([band.slope_db.value for band in bands], places.band),
-        sigma_db=np.take([band.sigma_db.value for band in bands], places.band),
+        antenna_db=antenna_loss_db(law, places.pattern_h_db.to_numpy(), places.pattern_v_db.to_numpy()),
+        slope_db=np.take([band.slope_db.value for band in law.bands], places.band),
+        sigma_db=np.take([band.sigma_db.value for band in law.bands], places.band),
         residual_db=places.residual_db + places.loss_db - places.target_db,
     )
     return audit_sites(evidence[evidence.bearing_deg.notna() & ~evidence.stray], base.site_table(), base.patterns)
+
+
+def _with_estimated_azimuths(base: ParameterSet, audit: Audit) -> ParameterSet:
+    cells, estimates = without_das(base.site_table()), audit.estimated_azimuths
+    lacking = (cells.azimuth_deg.isna() & ~(cells.beamwidth_deg >= OMNI_FROM_DEG)).sum()
+    filled = [
+        cell.model_copy(update={"azimuth_deg": found.azimuth_deg}) if (found := estimates.get(cell.cell_id)) else cell
+        for cell in base.cells
+    ]
+    margin_deg = median(found.margin_deg for found in estimates.values())
+    note = finding("azimuths_estimated", count=len(estimates), lacking=lacking, margin=margin_deg)
+    return base.updated([note], cells=filled)
+
+
+def _kind_note(kind: LogKind) -> Finding:
+    return {
+        "serving": finding("log_serving"),
+        "neighbours": finding("log_neighbours"),
+        "scanner": finding("log_scanner"),
+        "heard": finding("log_heard"),
+        "unselected": finding("log_unselected"),
+    }[kind]

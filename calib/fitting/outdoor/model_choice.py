@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from calib.fitting.outdoor.design import LEAST_DISTANCE_DECADES, Form, build_design
-from calib.fitting.outdoor.regression import regress
+from calib.fitting.outdoor.design import LEAST_DISTANCE_DECADES, Form
+from calib.fitting.outdoor.model import PathLossModel
 from calib.fitting.outdoor.splits import FOLDS, Splits, random_folds
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.validation import Candidate
 from calib.propagation.arrays import Floats, Ints, floats, lg
-from calib.propagation.models import MODELS, hata, log_distance
+from calib.propagation.models import MODELS, hata, log_distance, model_for
 
 _MOST_PLACES = 12_000
 _MOST_FOLDS = 30
@@ -49,7 +49,7 @@ def choose_form(
     chosen, best = _simplest_good(finalists, sizes), _best(finalists)
     table = [
         Candidate(
-            model=trial.form.start(bands[0])[0].name,
+            model=model_for(trial.form.model, bands[0].freq_mhz).name,
             free_coefficients=trial.free_terms,
             rmse_db=_rmse_db(trial, sizes),
             behind_best_db=_rmse_db(trial, sizes) - _rmse_db(best, sizes),
@@ -76,10 +76,10 @@ def _forms(name: str, places: pd.DataFrame) -> Iterator[Form]:
     terms = MODELS[name].terms
     has_height_term = any(term.role == "height" for term in terms.values())
     has_relief = (places.effective_height_m != places.height_m).any()
-    for effective in (False, True)[: 1 + has_relief]:
+    for effective in [False, True] if has_relief else [False]:
         spread = lg(places.effective_height_m if effective else places.height_m).std()
         tells_height = spread >= _LEAST_HEIGHT_DECADES and (effective or places.site_id.nunique() >= FOLDS)
-        for free_height in (False, True)[: 1 + (has_height_term and tells_height)]:
+        for free_height in [False, True] if has_height_term and tells_height else [False]:
             form = Form(name, free_height, effective)
             yield from (replace(form, shape=shape) for shape in _shapes(name, places))
 
@@ -97,9 +97,11 @@ def _shapes(name: str, places: pd.DataFrame) -> list[dict[str, float]]:
 
 
 def _try(form: Form, places: pd.DataFrame, bands: list[BandModel], folds: Ints, device_height_m: float) -> _Trial:
-    design = build_design(places, bands, form, device_height_m)
-    held_out_db = regress(design, places, np.ones(len(places), bool)).held_out_db(folds)
-    return _Trial(form, design.free_terms, floats(np.bincount(folds, (held_out_db - places.target_db) ** 2)))
+    model = PathLossModel(places, bands, form, device_height_m)
+    squares = np.bincount(folds, (model.fit().held_out_db(folds) - places.target_db) ** 2)
+    # The count is of one band's coefficients, and of the choices that were made for it.
+    free_terms = len(model.design.names) - 2 * (len(bands) - 1) + len(form.shape) + form.effective_height
+    return _Trial(form, free_terms, floats(squares))
 
 
 def _best(trials: list[_Trial]) -> _Trial:

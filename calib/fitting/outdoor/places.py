@@ -8,8 +8,7 @@ import pandas as pd
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
-from calib.fitting.limits import Limit, Unit, find_limit, weakness_db
-from calib.fitting.outdoor.averaging import local_means
+from calib.fitting.limits import Limit, Unit, find_limit, local_means, weakness_db
 from calib.fitting.outdoor.splits import group_numbers
 from calib.geodata.cells import das_ids
 from calib.geodata.surroundings import Surroundings
@@ -52,6 +51,8 @@ class Places:
     """For each row of the log its `place`, `time`, `level_dbm`, `serving` and `gives_path_loss`; its `scan`, which it
     shares with the rows of the same moment and carrier; and its `square`, which is for one carrier too."""
     notes: list[Finding]
+    converged: bool
+    """Whether the local means of places with lost readings settled."""
 
 
 def outdoor_rows(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -105,11 +106,12 @@ def build_places(
     readings["place"] = (np.cumsum(~near) - 1)[readings.place]
     table = table[~near].reset_index(drop=True)
     _require_enough(table)
-    notes += _dropout_notes(means.dropout_share)
+    if means.dropout_share >= _MANY_DROPOUTS:
+        notes.append(finding("lost_when_strong", share=means.dropout_share))
     if surroundings is not None:
         lat, lon, mast_lat, mast_lon = table[["lat", "lon", "mast_lat", "mast_lon"]].to_numpy().T
         notes += surroundings.check_cover((lat, lon), (mast_lat, mast_lon))
-    return Places(table, origin, limit, lost_rows, _unlisted_share(rows, ledger), readings, notes)
+    return Places(table, origin, limit, lost_rows, _unlisted_share(rows, ledger), readings, notes, means.converged)
 
 
 def _unlisted_share(rows: pd.DataFrame, ledger: Ledger) -> float:
@@ -117,12 +119,6 @@ def _unlisted_share(rows: pd.DataFrame, ledger: Ledger) -> float:
     entries = (entry for account in ledger.files if account.name in files for entry in account.set_aside)
     unlisted = sum(entry.rows for entry in entries if entry.reason.code in _UNLISTED_REASONS)
     return float(unlisted / (unlisted + rows["count"].sum()))
-
-
-def _dropout_notes(share: float) -> list[Finding]:
-    if share < _MANY_DROPOUTS:
-        return []
-    return [finding("lost_when_strong", share=share)]
 
 
 def _require_enough(table: pd.DataFrame) -> None:
@@ -157,6 +153,7 @@ def _origin(rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def _place_numbers(rows: pd.DataFrame, origin: tuple[float, float], square_m: float) -> Ints:
+    """Numbered by where they lie, so that the order of a log with positions does not matter."""
     east_m, north_m = to_plane_m(rows.lat, rows.lon, origin)
     keys = pd.DataFrame({"x": east_m // square_m, "y": north_m // square_m}, index=rows.index)
     keys["cell"], keys["freq"] = rows.cell_id, carrier_mhz(rows).where(rows.cell_id.isna())
@@ -164,8 +161,8 @@ def _place_numbers(rows: pd.DataFrame, origin: tuple[float, float], square_m: fl
     keys["ring"] = (lg(rows.distance_m.clip(lower=1)) // _UNNAMED_CELL_DECADES) * rows.cell_id.isna()
     if rows.lat.hasnans:
         # Equal distances need not be one place; only an unbroken run of them is a stop.
-        keys["stop"] = (rows.distance_m != rows.distance_m.shift()).cumsum().where(rows.lat.isna())
-    return np.asarray(keys.groupby(list(keys), dropna=False, sort=False).ngroup(), dtype=np.intp)
+        keys.insert(0, "stop", (rows.distance_m != rows.distance_m.shift()).cumsum().where(rows.lat.isna()))
+    return group_numbers(*(keys[name] for name in keys))
 
 
 def _place_points(rows: pd.DataFrame, place: Ints) -> pd.DataFrame:

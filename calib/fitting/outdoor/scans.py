@@ -142,7 +142,6 @@ def gather_scans(
     links = build_links(points, base.site_table(), base.radio, base.patterns, surroundings).join(
         pairs[["scan", "site"]]
     )
-    links["band"] = links.cell_id.map(logged_cells.set_index("cell_id").band)
     # Where the log gives a distance and no position, its own cell is all that is known.
     links = pd.concat([links, scans[scans.bearing_deg.isna()].reset_index().assign(site=0)[list(links)]])
     heard = drawn[~drawn.lost]
@@ -155,19 +154,19 @@ def gather_scans(
     slot = row * shape[1] + links.site.to_numpy()
     best = links.level_dbm.dropna().groupby(slot[links.level_dbm.notna()]).idxmax()
     logged = np.full(shape, -1)
-    logged.flat[best.index] = best
+    logged.flat[best.index.to_numpy()] = best.to_numpy()
     levels = drawn.groupby("scan").level_dbm.agg(["max", "min", "size"]).loc[numbers]
     longest = _list_length(levels["size"]) if kind == "neighbours" else None
     return Scans(
-        kind,
-        scans.loc[numbers].reset_index(drop=True),
-        links,
-        slot,
-        logged,
-        np.append(links.level_dbm, np.nan)[logged],
-        floats(levels["max"]),
-        floats(levels["min"]),
-        np.asarray(levels["size"] >= (longest or np.inf)),
+        kind=kind,
+        places=scans.loc[numbers].reset_index(drop=True),
+        links=links,
+        slot=slot,
+        logged=logged,
+        level_dbm=np.append(links.level_dbm, np.nan)[logged],
+        strongest_dbm=floats(levels["max"]),
+        weakest_dbm=floats(levels["min"]),
+        is_full=np.asarray(levels["size"] >= (longest or np.inf)),
     )
 
 
@@ -176,8 +175,11 @@ def _drawn(readings: pd.DataFrame, places: pd.DataFrame, kind: LogKind) -> pd.Da
     table = readings[["scan", "square", "place"]].drop_duplicates(["scan", "place"])
     usable = places.used & ~(places.lost & (kind != "serving"))
     table = table[usable.to_numpy()[table.place]]
-    scans = table.drop_duplicates("scan").sample(frac=1, random_state=0).drop_duplicates("square").scan[:_MOST_SCANS]
-    table = table[table.scan.isin(scans)].join(places, on="place").sort_values("level_dbm", ascending=False)
+    # Squares are numbered by position and scans by time, so this sample is spread evenly, whatever the rows' order.
+    scans = table.drop_duplicates("scan").groupby("square").scan.quantile(0.5, interpolation="lower")
+    count = min(len(scans), _MOST_SCANS)
+    scans = scans.take(np.arange(count) * len(scans) // count)
+    table = table[table.scan.isin(scans)].join(places, on="place").sort_values(["level_dbm", "place"], ascending=False)
     return table.drop_duplicates("scan") if kind == "serving" else table
 
 

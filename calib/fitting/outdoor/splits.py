@@ -23,7 +23,7 @@ class Splits:
     regions: Ints
     """About two dozen larger squares, between which even the slow part of shadowing differs."""
     sites: Ints
-    """Where no cell is named, consecutive stretches of the log stand in for sites."""
+    """Where no cell is named, strips of the map or stretches of the log stand in for sites."""
     named_sites: int
 
     @classmethod

@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+from calib.core.tables import EXPORTED_TABLES
+
 LEDGER_SUFFIX = ".ledger.json"
 
 _NEVER_LOGS = re.compile(
@@ -15,7 +17,6 @@ _NEVER_LOGS = re.compile(
     r"|(^|/)(parameters[\w.]*\.json|shadowing\.parquet|weak-areas\.geojson|evidence/\w+\.(parquet|json))$|\.ledger\.json$",
     re.IGNORECASE,
 )
-_EXPORTED = ("spm.csv", "hata.csv", "bpl.csv", "clutter.csv", "buildings.csv", "cell-offsets.csv", "notes.csv")
 _RESULT_COLUMNS = re.compile(rb"pred_rsrp_dbm|default_error_db")
 # Tables that calib writes, each with a file that is written beside it.
 _WRITTEN_WITH = {"sites-corrected.csv": "parameters.json", "suggested-sites.csv": "coverage.tif"}
@@ -44,7 +45,7 @@ def earlier_output(files: Sequence[Path], names: set[str]) -> set[Path]:
         ):
             found.add(path)
         elif path.name == "export.xlsx" and path.with_name("spm.csv").exists():
-            found |= {path, *map(path.with_name, _EXPORTED)}
+            found |= {path, *(path.with_name(f"{name}.csv") for name in EXPORTED_TABLES)}
         elif path.name.endswith(LEDGER_SUFFIX):
             found |= _repeated_import(path, names)
     return found

@@ -82,7 +82,7 @@ class Penetration(Record):
     """The nearest comes first."""
 
 
-class Regression(Record):
+class BplRegression(Record):
     """The model of BPL as a table to read: effects that add up, and the spread that they leave."""
 
     effects_db: dict[str, Estimate]
@@ -121,7 +121,7 @@ class BplModel(Record):
     """The model of BPL as predictions use it."""
 
     terms: list[str]
-    """Named as in `Regression.effects_db`."""
+    """Named as in `BplRegression.effects_db`."""
     effects_db: list[float]
     effects_covariance: list[list[float]]
     placements: dict[Placement, PlacementModel]
@@ -173,9 +173,9 @@ class Indoor(Record):
     truncated: bool = False
     """The readings stop at a floor and no lost spot is listed, so the worst spots seem to be missing."""
     penetration: list[Penetration] = []
-    regression: Regression | None = None
+    regression: BplRegression | None = None
     model: BplModel | None = None
-    """Null in a set of format version 1, whose predictions use `penetration` alone."""
+    """Without it, predictions use `penetration` alone."""
     npi: Noise | None = None
     resamples: dict[Placement, list[BplDistribution]] = {}
     """Equally likely draws of each placement's distribution. Entries at one position belong to the same draw."""

@@ -70,7 +70,9 @@ class Local(Record):
     sites: float = Field(ge=1)
     """The effective number of measured sites. With few, the band at another site is wider."""
     levelling: float = Field(0.0, ge=0, le=1)
-    """Format version 1 only: the share of the formula's difference between two serving cells that is taken back."""
+    """The share of the formula's difference between two serving cells that is taken back."""
+    shared_solves: bool = True
+    """Whether points that lie together are kriged from the same measured places, which is much faster."""
     cell_offsets_db: dict[str, float] = {}
     """Each cell's mean extra loss, shrunk where little was measured: for tools that take one correction a cell."""
     trees: Trees | None = None

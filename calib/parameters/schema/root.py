@@ -1,20 +1,19 @@
-"""The parameter set."""
+"""The parameter set, and what anyone who builds on it must be told."""
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pydantic import PrivateAttr, model_validator
 
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.core.files import InputFile
-from calib.core.findings import Finding
+from calib.core.findings import Finding, Subject, bearing_on, finding, gravest_first
 from calib.core.record import Record
 from calib.core.result import PlottedResult
 from calib.geodata.pattern import Pattern
 from calib.parameters.migration import migrated
-from calib.parameters.schema.audit import Audit
-from calib.parameters.schema.checks import Checks
+from calib.parameters.schema.checks import Audit, Checks
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.local import Local
 from calib.parameters.schema.mr import MrSummary
@@ -24,15 +23,15 @@ from calib.parameters.schema.selection import Selection
 from calib.parameters.schema.validation import Validation
 from calib.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class ParameterSet(PlottedResult, Record):
     """A calibration: a portable layer for planning tools, and a local layer for the measured network."""
 
-    format_version: Literal[2] = 2
-    migrated_from: Literal[1] | None = None
-    """The format version that the set was fitted in, if an earlier one. It still predicts as it did then."""
+    format_version: Literal[3] = 3
+    migrated_from: Literal[1, 2] | None = None
+    """The format version that the set was fitted in, if an earlier one."""
     calib_version: str = __version__
     simulated: bool = False
     """The measurements were simulated."""
@@ -67,6 +66,17 @@ class ParameterSet(PlottedResult, Record):
     def _in_this_version(cls, values: Any) -> Any:
         return migrated(values)
 
+    def model_post_init(self, context: Any, /) -> None:
+        """Let the selection derive its regressions from this set's law."""
+        if self.selection is not None:
+            vars(self)["selection"] = self.selection.about(self.outdoor)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy, whose selection follows its own law."""
+        copy = super().model_copy(update=update, deep=deep)
+        copy.model_post_init(None)
+        return copy
+
     @property
     def shadowing_map(self) -> pd.DataFrame | None:
         """The local layer's measured places, which are stored in a file of their own."""
@@ -90,3 +100,26 @@ class ParameterSet(PlottedResult, Record):
         band = self.outdoor.bands[0]
         curve = f"{band.loss_1km_db.value:.1f} dB at 1 km, {band.slope_db.value:.1f} dB a decade"
         return f"{band.model} at {band.freq_mhz:g} MHz, {curve}"
+
+
+def trust_notes(parameters: ParameterSet, *subjects: Subject) -> list[Finding]:
+    """The findings that bear on the named parts of a set, or on its outdoor model and BPL, gravest first."""
+    return gravest_first(
+        [*_of_its_fields(parameters), *bearing_on(parameters.notes, *subjects or ("outdoor", "indoor"))]
+    )
+
+
+def _of_its_fields(parameters: ParameterSet) -> Iterator[Finding]:
+    bands = parameters.outdoor.bands
+    if parameters.simulated:
+        yield finding("planning_simulated")
+    if not any(band.data for band in bands):
+        yield finding("planning_textbook", model=bands[0].model, freq_mhz=bands[0].freq_mhz)
+    if parameters.validation and not parameters.validation.supported:
+        yield finding("planning_unsupported")
+    if any(band.slope_at_bound for band in bands):
+        yield finding("planning_slope_at_bound")
+    if not parameters.coupling_loss_absolute:
+        yield finding("planning_power_assumed")
+    elif not parameters.absolute:
+        yield finding("planning_gain_assumed")

@@ -7,12 +7,21 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from calib.core.findings import Finding, finding, gravest_first
-from calib.core.placement import Placement
+from calib.core.placement import MCL_CLASSES_DB, Placement
 from calib.core.record import Record
 from calib.core.result import PlottedResult
-from calib.planning.capacity.airtime import HOUR_S, Cost, Queue, cost, session_bits
+from calib.planning.capacity.airtime import (
+    HOUR_S,
+    Cost,
+    Queue,
+    Session,
+    Traffic,
+    cost,
+    header_bytes,
+    offered_traffic,
+    session_bits,
+)
 from calib.planning.capacity.rates import Rate, bits_per_s, rate_losses_db, rate_rows, rates_for
-from calib.planning.capacity.traffic import Session, Traffic, header_bytes, offered_traffic
 from calib.planning.caveats import mix_findings, simulation_findings
 from calib.planning.network import STUDY_SPACING_M
 from calib.planning.scenario import Mix, Scenario
@@ -52,9 +61,12 @@ class Case(Record):
     bpl_db: dict[int, float]
     """Percentiles of the penetration loss to the cell that each device chose."""
     coupling_loss_db: dict[int, float]
+    within: dict[int, float]
+    """The share of devices whose coupling loss is at most 144, 154 and 164 dB, as in a check."""
     outage_share: float
     rate_shares: list[float]
-    """The share of all devices at each row of the table of rates, in the uplink."""
+    """The share of all devices at each row of the table of rates, in the uplink. A device's row goes by its equivalent
+    loss: its coupling loss, plus as much as noise and budget leave its uplink short of the study's."""
     loads: list[Load]
     most_devices: int | None
     """In a sector, before congestion loses 1% of sessions: an upper bound. Null where no device is in coverage."""
@@ -171,6 +183,7 @@ def _case(name: str, simulation: Simulation, mix: Mix, traffic: Traffic, rates: 
         header_bytes=header,
         bpl_db=_percentiles(devices.bpl_db, devices.weight),
         coupling_loss_db=_percentiles(devices.coupling_loss_db, devices.weight),
+        within={round(db): devices.weight[devices.coupling_loss_db <= db].sum() for db in MCL_CLASSES_DB.values()},
         outage_share=outage_share,
         rate_shares=np.bincount(rate_rows(served.uplink_db, table), served.weight, len(table)).tolist(),
         loads=[load(count) for count in loads],

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from calib.core.language import Language
+from calib.parameters import curves
+from calib.parameters.posterior import curve_error_db
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
-from calib.prediction import curves
 from calib.propagation.arrays import Floats
 from calib.report import style
 from calib.report.figures.axes import (
@@ -48,7 +49,14 @@ def draw_band(axes: Axes, parameters: ParameterSet, number: int, places: pd.Data
         _draw_places(axes, thinned(own := places[places.band == number]), t)
         near_m, far_m = own.distance_m.min(), own.distance_m.max()
     distance_m = np.geomspace(near_m / 1.1, far_m * 1.5, 300)
-    _draw_curves(axes, band, uncalibrated(parameters).outdoor.bands[number], distance_m, t)
+    _draw_curves(
+        axes,
+        band,
+        curve_error_db(parameters.outdoor, band, distance_m),
+        uncalibrated(parameters).outdoor.bands[number],
+        distance_m,
+        t,
+    )
     if selection and selection.plain and band.data:
         within_m = np.geomspace(*band.data.distance_m)
         plain_db = _curve_db(selection.plain.bands[number], within_m)
@@ -69,9 +77,11 @@ def _draw_places(axes: Axes, places: pd.DataFrame, t: Language) -> None:
             axes.plot(rows.distance_m, rows.curve_loss_db, marker, color=colour, label=label, **dot_style(len(places)))
 
 
-def _draw_curves(axes: Axes, band: BandModel, default: BandModel, distance_m: Floats, t: Language) -> None:
+def _draw_curves(
+    axes: Axes, band: BandModel, error_db: Floats, default: BandModel, distance_m: Floats, t: Language
+) -> None:
     loss_db = _curve_db(band, distance_m)
-    spread_db = _BAND_SIGMAS * np.hypot(band.sigma_db.value, curves.standard_error_db(band, distance_m))
+    spread_db = _BAND_SIGMAS * np.hypot(band.sigma_db.value, error_db)
     beyond = curves.is_extrapolated(band, curves.typical_link(band, distance_m))
     colour = style.CALIBRATED
     axes.plot(distance_m, np.where(beyond, np.nan, loss_db), color=colour, linewidth=2.2, label=t("Calibrated"))

@@ -2,8 +2,7 @@
 
 from calib.core.findings import Finding, gravest_first
 from calib.core.language import Language
-from calib.parameters.schema.audit import Audit, SiteFault
-from calib.parameters.schema.checks import Checks
+from calib.parameters.schema.checks import Audit, Checks, SiteFault
 from calib.planning.results import Results
 from calib.report.blocks import Column, Section, Table, Text, Value
 

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from calib.core.language import Language
-from calib.parameters.schema.indoor import TYPE_PREFIX, Indoor, Noise, Penetration, Regression
+from calib.parameters.schema.indoor import TYPE_PREFIX, BplRegression, Indoor, Noise, Penetration
 from calib.planning.results import Results
 from calib.propagation.penetration import REFERENCES
 from calib.report.blocks import Block, Chart, Column, Section, Table, Text, Value
@@ -114,7 +114,7 @@ def _distributions(indoor: Indoor, t: Language) -> Table:
     return Table(t("Fitted distributions"), columns, rows, caption)
 
 
-def _effects(regression: Regression, t: Language) -> Table:
+def _effects(regression: BplRegression, t: Language) -> Table:
     def label(name: str) -> str:
         if not name.startswith(TYPE_PREFIX):
             return t.term(name)

@@ -1,9 +1,9 @@
 """The link budget."""
 
 from calib.core.language import Language
+from calib.core.summary import Summary
 from calib.planning.budget import Budget, Plan, Reach
 from calib.report.summaries.compared import add_compared, side_by_side
-from calib.report.summary import Summary
 from calib.report.wording import target_percent
 
 

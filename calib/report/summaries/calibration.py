@@ -9,12 +9,12 @@ from calib.core.findings import Finding
 from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.core.record import Estimate
+from calib.core.summary import Summary
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report import headline
 from calib.report.cards import level_proviso
-from calib.report.summary import Summary
 from calib.report.wording import band_name, default_title, interval, model_title, number, percent, planning_radius
 
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """Traffic, air time and load."""
 
 from calib.core.language import Language
+from calib.core.summary import Summary
 from calib.planning.capacity.cases import Capacity, Case
-from calib.report.summary import Summary
 from calib.report.wording import device_mix, percent
 
 
@@ -47,7 +47,10 @@ def _add_traffic(out: Summary, capacity: Capacity, t: Language) -> None:
 def _add_costs(out: Summary, capacity: Capacity, t: Language) -> None:
     cases = capacity.cases if capacity.cases[0].name == "default" else []
     intervals = sorted(capacity.costs[0].battery_years, key=float)[-2:]
-    out.say().say(t("Uplink by coupling loss, with a header of {size} bytes", size=capacity.header_bytes), "bold")
+    out.say().say(t("Uplink by equivalent loss, with a header of {size} bytes", size=capacity.header_bytes), "bold")
+    out.say(
+        t("Equivalent loss is coupling loss plus what uplink noise costs, so its shares differ from a check's."), "dim"
+    )
     header = [
         t("Up to (dB)"),
         t("repeats"),
@@ -83,6 +86,8 @@ def _add_cases(out: Summary, capacity: Capacity, t: Language) -> None:
         for case in capacity.cases
     )
     out.table(["", t("BPL corr."), t("header"), "BPL 50% / 95% (dB)", t("outage (%)"), t("devices, at most")], rows)
+    rows = ([case_name(case, t), *map(percent, case.within.values())] for case in capacity.cases)
+    out.say().table([t("Devices by coupling loss"), *(f"<= {db} dB" for db in capacity.cases[0].within)], rows)
 
 
 def _add_loads(out: Summary, capacity: Capacity, t: Language) -> None:

@@ -2,11 +2,11 @@
 
 from calib.core.language import Language
 from calib.core.record import Estimate
+from calib.core.summary import Summary
 from calib.planning.device_list import UNLIKELY, DeviceCheck
 from calib.planning.site_choice import SiteChoice
 from calib.planning.verdict import Assessment, Shares, Verdict
 from calib.report import headline
-from calib.report.summary import Summary
 from calib.report.wording import interval, percent, planning_radius
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from calib.core.language import Language
-from calib.report.summary import Summary
+from calib.core.summary import Summary
 
 _View = TypeVar("_View")
 

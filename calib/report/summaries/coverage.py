@@ -1,9 +1,9 @@
 """The shares of an area that are covered."""
 
 from calib.core.language import Language
+from calib.core.summary import Summary
 from calib.planning.coverage import Coverage, PlacementCoverage, WhatIf
 from calib.report.summaries.compared import add_compared, side_by_side
-from calib.report.summary import Summary
 from calib.report.wording import percent, target_percent
 
 

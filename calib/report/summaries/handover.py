@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from calib.core.language import Language
-from calib.report.summary import Summary
+from calib.core.summary import Summary
 
 if TYPE_CHECKING:
     from calib.export.tables import Export
     from calib.planning.diff import Change, Diff
-    from calib.prediction.predict import Prediction
+    from calib.planning.predict import Prediction
 
 
 def export_summary(export: Export, t: Language) -> Summary:

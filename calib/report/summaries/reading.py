@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from calib.core.language import Language
 from calib.core.ledger import FileAccount
-from calib.report.summary import Summary
+from calib.core.summary import Summary
 
 if TYPE_CHECKING:
     from calib.ingest.output import ImportSummary

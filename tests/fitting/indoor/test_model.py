@@ -12,6 +12,7 @@ from calib.fitting.indoor.model import FittedModel
 from calib.parameters.schema.indoor import BplModel, Indoor
 from calib.parameters.textbook import textbook_parameters
 from calib.prediction.penetration import penetration_at, penetration_for
+from calib.settings.plan import PlanSettings
 
 TRUTH_DB = {"intercept": 12, "basement": 14, "per_basement_level": 8, "per_floor": -1.5, "per_wall": 4, "type:mall": 6}
 
@@ -54,7 +55,7 @@ def parameters(model):
 def scores(parameters, spots, columns):
     """The RMS error of the predicted mean, and the share of spots within the predicted 90% band."""
     losses = penetration_at(parameters, spots[["placement", *columns]])
-    values_db = np.array([item.values_db for item in losses.distributions])[losses.group] + losses.shift_db[:, None]
+    values_db = losses.values_db[losses.group] + losses.shift_db[:, None]
     values_db += losses.sigma_db[:, None] * np.random.default_rng(0).normal(size=values_db.shape[1])
     low_db, high_db = np.quantile(values_db, [0.05, 0.95], axis=1)
     return np.sqrt(np.mean((values_db.mean(axis=1) - spots.bpl_db) ** 2)), spots.bpl_db.between(low_db, high_db).mean()
@@ -116,10 +117,10 @@ def test_a_point_with_only_a_placement_and_a_type_gets_that_distribution(paramet
     for group, wanted in zip(
         losses.group, [("basement", "mall"), ("basement",), ("deep_indoor",), ("outdoor",)], strict=True
     ):
-        assert losses.distributions[group].values_db == pytest.approx(penetration_for(parameters, *wanted).values_db)
+        assert losses.values_db[group] == pytest.approx(penetration_for(parameters, *wanted).values_db)
     assert not np.any([losses.shift_db, losses.sigma_db])
-    published = penetration_at(parameters, points.assign(floor=-2, building_id="3"), reference="tr45820-1")
-    assert published.distributions[published.group[0]].median_db + published.shift_db[0] == pytest.approx(20.8, abs=0.2)
+    published = penetration_at(parameters, points.assign(floor=-2, building_id="3"), PlanSettings(bpl="tr45820-1"))
+    assert np.median(published.values_db[published.group[0]]) + published.shift_db[0] == pytest.approx(20.8, abs=0.2)
 
 
 def test_beyond_the_measured_range_loss_is_added_and_no_gain_is(parameters):

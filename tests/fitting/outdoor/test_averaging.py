@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from calib.fitting.outdoor.averaging import local_means
+from calib.fitting.limits import local_means
 
 
 def averaged(place, loss_db, lost):

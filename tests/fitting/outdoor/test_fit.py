@@ -9,7 +9,7 @@ import pytest
 from calib.core.campaign import Campaign
 from calib.core.columns import SAMPLE_COLUMNS, conform
 from calib.fitting.calibrate import calibrate
-from calib.prediction import curves
+from calib.parameters import curves
 from calib.propagation.models import MODELS
 from calib.settings.campaign import Settings
 from calib.simulation.city import Drive, Faults, Network, Propagation, simulate

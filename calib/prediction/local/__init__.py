@@ -1,1 +1,0 @@
-"""The local layer: nearest-neighbour kriging of the portable layer's residuals."""
