@@ -91,7 +91,7 @@ def choose_sites(
     """
     from calib.parameters.storage import load_parameters
     from calib.workflow import planning as workflow
-    from calib.workflow.device_files import CHOICE_FILES, write_choice
+    from calib.workflow.plan_files import CHOICE_FILES, write_choice
 
     parameters = load_parameters(params)
     with progress_bars() as progress:
@@ -124,7 +124,7 @@ def choose_sites(
 def _write_devices(
     result: "DeviceCheck", out: Path, inputs: list[Path | InputFile | None]
 ) -> tuple[list[Path], list[Finding]]:
-    from calib.workflow.device_files import DEVICE_FILES, TABLE_SUFFIXES, write_device_table, write_devices
+    from calib.workflow.plan_files import DEVICE_FILES, TABLE_SUFFIXES, write_device_table, write_devices
 
     if out.suffix.lower() in TABLE_SUFFIXES:
         with staged_folder(out.parent, inputs=inputs) as stage:

@@ -51,9 +51,9 @@ def coverage(
 
 def _write(result: "CoverageMap", out: Path, inputs: list[Path | InputFile | None]) -> list[str]:
     from calib.core.tables import write_table
-    from calib.planning.coverage_files import write_geotiff, write_weak_areas
     from calib.report.coverage_map import draw_coverage
     from calib.report.style import language_of_figures
+    from calib.workflow.plan_files import write_geotiff, write_weak_areas
 
     with staged_folder(out, inputs=inputs, stale=[_SUGGESTED]) as stage:
         write_geotiff(result, stage / _GEOTIFF)

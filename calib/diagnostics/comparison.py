@@ -51,7 +51,7 @@ def outdoor_places(samples: pd.DataFrame, parameters: ParameterSet, by: Sequence
 
 
 def receiver_offsets(places: pd.DataFrame, part: pd.Series, reference: str) -> pd.DataFrame:
-    """How much higher each part reads than the reference: `offset_db` and `error_db`, for those that can be compared.
+    """By how many dB each `part` of `places` reads higher than the `reference`: `offset_db` and `error_db`, if known.
 
     Two estimates are averaged by their precision. Readings of one cell in one square share their shadowing. Readings of
     one cell on other streets do not, and only the strongest cells are compared, since many logs hold no others.
@@ -71,25 +71,25 @@ def receiver_offsets(places: pd.DataFrame, part: pd.Series, reference: str) -> p
 
 
 def area_offsets(places: pd.DataFrame, part: pd.Series, reference: str) -> pd.DataFrame:
-    """The same for parts with no cell in common, wherever they would share a model: in one band and area type."""
+    """The dB by which each `part` of `places` reads above the `reference`, within a band and area type but no cell."""
     places = places.assign(part=part, area_type=places.area_type.fillna("")).dropna(subset="square")
     return _fixed_effects(strongest(places, "part"), ["band", "area_type"], reference)
 
 
 def is_large(offsets: pd.DataFrame, tests: int) -> pd.Series:
-    """Which offsets are large, and significant at 1% after Bonferroni's correction for so many tests."""
+    """Which `offsets` are large, and significant at 1% after Bonferroni's correction for so many `tests`."""
     limit_db = np.maximum(stats.norm.isf(0.005 / max(tests, 1)) * offsets.error_db, LARGE_OFFSET_DB)
     return offsets.offset_db.abs() >= limit_db
 
 
 def strongest(places: pd.DataFrame, by: str) -> pd.DataFrame:
-    """For each value of a column, the strongest cell of each band in each square."""
+    """For each value of the column `by`, those `places` that are the strongest of their band in their square."""
     level_dbm = places.rs_power_dbm + places.net_gain_db - places.loss_db
     return places.iloc[np.argsort(-level_dbm.to_numpy(), kind="stable")].drop_duplicates([by, "band", "square"])
 
 
 def geometry_terms(places: pd.DataFrame) -> pd.DataFrame:
-    """The regressors that explain loss within a cell."""
+    """The regressors that explain loss within a cell at `places`: both pattern cuts in dB, and lg distance."""
     return places[["pattern_h_db", "pattern_v_db"]].fillna(0).assign(lg_distance=lg(places.distance_m))
 
 

@@ -124,7 +124,10 @@ class _Paths:
 
 
 def to_spm(parameters: ParameterSet, band: BandModel) -> Spm:
-    """The near pair holds the fit. The far pair carries the steeper growth beyond it, or a second slope."""
+    """A `band` of `parameters` as SPM coefficients in dB, for distances in metres.
+
+    The near pair holds the fit. The far pair carries the steeper growth beyond it, or a second slope.
+    """
     nearest_m, edge_m = _measured_range_m(band)
     splits_m = [edge_m, band.values.get("break_m", edge_m), *np.geomspace(nearest_m, edge_m, _SPLITS)[2:-1].round()]
     options = [_spm_split_at(parameters, band, split_m) for split_m in splits_m if nearest_m < split_m <= edge_m]
@@ -157,7 +160,7 @@ def _spm_split_at(parameters: ParameterSet, band: BandModel, split_m: float) -> 
 
 
 def to_hata(parameters: ParameterSet, band: BandModel) -> Hata:
-    """One line, which holds within the measured range only."""
+    """A `band` of `parameters` as Hata's coefficients in dB: one line, which holds within the measured range only."""
     paths = _Paths.of(band, parameters.radio.device_height_m, *_measured_range_m(band))
     is_hata = band.model in (hata.OKUMURA_HATA.name, hata.COST231_HATA.name)
     model = MODELS[band.model] if is_hata else hata.for_frequency(band.freq_mhz)

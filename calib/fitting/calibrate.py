@@ -31,7 +31,11 @@ _CAUSES_OF_TOO_LITTLE = ("level_frozen", "log_positions_rounded", "sites_missing
 def calibrate(
     campaign: Campaign, settings: SettingsSource = None, progress: Progress = silent
 ) -> tuple[ParameterSet, Evidence]:
-    """Fit whatever the campaign holds: drive tests, MR and indoor tests. The campaign is left as it was."""
+    """Fit the drive tests, MR and indoor tests of `campaign`, which is left as it was, under `settings`.
+
+    Returns the parameter set and its evidence. `progress` is called with a task's name, the steps done and the steps in
+    all.
+    """
     if not isinstance(campaign, Campaign):
         raise CalibError(
             f"calibrate takes what read_campaign gives, not {type(campaign).__name__}. For a log, use fit."

@@ -26,7 +26,7 @@ class Observations:
     """For a truncated log: the loss beyond which the row would not exist."""
 
     def less(self, offset_db: Floats) -> Self:
-        """The same observations, measured from an offset."""
+        """The same observations, measured from `offset_db`."""
         cutoff_db = None if self.cutoff_db is None else self.cutoff_db - offset_db
         return replace(self, loss_db=self.loss_db - offset_db, cutoff_db=cutoff_db)
 
@@ -41,7 +41,7 @@ class Prior:
 
     @classmethod
     def flat(cls, size: int) -> Self:
-        """No prior knowledge: plain maximum likelihood."""
+        """No prior knowledge of `size` coefficients: plain maximum likelihood."""
         return cls(np.zeros((size, size)), np.full(size, -np.inf), np.full(size, np.inf))
 
 
@@ -69,11 +69,11 @@ class CensoredFit:
         return self.matrix @ self.coefficients
 
     def information_of_each(self, group: Ints) -> Floats:
-        """The curvature of each group's log-likelihood."""
+        """The curvature of each group's log-likelihood. `group` gives each row's number."""
         return np.array([information for _, information in self._group_totals(group)])
 
     def without_each(self, group: Ints) -> Floats:
-        """The parameters with each group of rows left out in turn, one row for each group number.
+        """The parameters with each `group` of rows left out in turn, one row for each group number.
 
         One Newton step from the full fit: exact for plain least squares, and close otherwise.
         """
@@ -93,7 +93,10 @@ class CensoredFit:
 def fit_censored(
     matrix: Floats, data: Observations, prior: Prior | None = None, start: Floats | None = None
 ) -> CensoredFit:
-    """Maximise the likelihood, times the prior, by Newton's method within the bounds."""
+    """Regress the losses of `data`, in dB, on the design `matrix`, by Newton's method within the bounds of `prior`.
+
+    `start` holds coefficients and log sigma to begin from. Without it least squares gives them.
+    """
     prior = prior or Prior.flat(matrix.shape[1])
     parameters = _least_squares(matrix, data, prior) if start is None else start
     value, terms = _posterior(matrix, data, prior, parameters)

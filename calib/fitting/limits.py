@@ -46,19 +46,23 @@ class Limit:
     """Weaker signals were logged as this value, or as the noise beyond it."""
 
     def hides(self, readings: Floats) -> Bools:
-        """Which readings say only that the signal was at the limit or weaker."""
+        """Which `readings`, in the limit's unit, say only that the signal was at the limit or weaker."""
         return np.asarray(self.saturated & (weakness_db(readings, self.unit) >= weakness_db(self.value, self.unit)))
 
 
 def weakness_db(values: Floats | float, unit: Unit) -> Floats:
-    """Levels or losses on a scale that grows as the signal fades. Its own inverse."""
+    """Turn `values` in dBm or dB, as `unit` says, to a scale that grows as the signal fades. Its own inverse."""
     return floats(-values if unit == "dBm" else values)
 
 
 def find_limit(
     readings: Floats, unbounded: Bools, place: Ints, unit: Unit, stated: float | None, *, truncation: bool
 ) -> tuple[Limit | None, list[Finding]]:
-    """Find the limit of a log. `unbounded` marks the lost rows that carry no limit of their own."""
+    """Find the weakest value that a receiver could log, from its `readings` in `unit`, which are NaN where lost.
+
+    `unbounded` marks the lost rows that carry no limit of their own, and `place` numbers each row's place. `stated` is
+    the user's limit in the same unit. With `truncation`, a log that just stops at a level counts as truncated.
+    """
     heard = np.isfinite(readings)
     weak_db, place = weakness_db(readings[heard], unit), place[heard]
     sound = weak_db <= _weakest_sound_db(weak_db, place)
@@ -164,10 +168,11 @@ class LocalMeans:
 
 
 def local_means(place: Ints, loss_db: Floats, lost: Bools, count: Floats, limit_db: Floats) -> LocalMeans:
-    """Average rows, whose loss is a limit where `lost`. `limit_db` is the receiver's limit at each place, or NaN.
+    """Average `loss_db` over the rows of each `place`. A row stands for `count` readings, and is a limit if `lost`.
 
-    Where most readings were too weak, all that is known is that the median lies beyond the limit. Where fewer were,
-    each counts by its expected value: the mean of the survivors would be too good.
+    `limit_db` is the receiver's limit at each place, or NaN. Where most readings were too weak, all that is known is
+    that the median lies beyond it. Where fewer were, each counts by its expected value, as the survivors would be too
+    good.
     """
 
     def total(values: Floats, rows: Bools) -> Floats:

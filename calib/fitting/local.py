@@ -1,22 +1,29 @@
-"""The local layer, from the portable layer's residuals: the variance of each field, and its held-out errors."""
+"""The local layer, from the portable layer's residuals: boosted trees, each field's variance, and held-out errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calib.core.threads import in_threads
 from calib.fitting.outdoor.model import PathLossResult
-from calib.fitting.outdoor.splits import Splits, effective_count
+from calib.fitting.outdoor.splits import FOLDS, Splits, effective_count, group_numbers, random_folds
 from calib.fitting.scoring import Scored, maximise
-from calib.fitting.trees import fit_trees
 from calib.parameters.priors import PRIORS
-from calib.parameters.schema.local import Component, Local
+from calib.parameters.schema.local import Component, Local, Tree, Trees
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.kriging import MAP_COLUMNS, Points, batches, correlations, krige
-from calib.prediction.local import find_neighbours, learned_db, new_site_inflation, tree_inputs
+from calib.prediction.local import (
+    TREE_INPUTS,
+    find_neighbours,
+    learned_db,
+    new_site_inflation,
+    tree_inputs,
+    tree_loss_db,
+)
 from calib.prediction.outdoor import as_logged
 from calib.prediction.portable import is_mapped
 from calib.propagation.arrays import Floats, Ints, Singles, floats
@@ -51,6 +58,19 @@ _MOST_STEPS = 40
 _SETTLED = 1.0  # gain in log-likelihood, over more than a thousand places
 _LONE_SHARE = 0.1  # weight of predicting the targets with no neighbours, which keeps the total variance true
 
+_DISTRICT_M = 800.0  # wider than a cell in a city, so that the trees cannot pass by recognising cells
+_LEAST_DISTRICTS, _LEAST_TREE_PLACES, _MOST_TREE_PLACES = 10, 2000, 20_000
+_DEPTH = 4
+# Small, much randomised trees: neighbouring places share their shadowing, and larger ones would learn it by heart.
+_BOOSTING = {
+    "n_estimators": 100,
+    "learning_rate": 0.08,
+    "subsample": 0.4,
+    "max_features": 0.3,
+    "min_samples_leaf": 0.005,
+}
+_LEAST_GAIN_ERRORS = 1.0
+
 
 @dataclass(frozen=True)
 class LocalFit:
@@ -65,14 +85,17 @@ class LocalFit:
 def fit_local(
     places: pd.DataFrame, logged: PathLossResult, splits: Splits, origin: tuple[float, float], cells: pd.DataFrame
 ) -> LocalFit | None:
-    """Fit the fields' variances and score the result. None where too few places have a position."""
+    """Fit the local layer to the residuals of `places` about the regression `logged`, and score it on `splits`.
+
+    `origin` is the latitude and longitude of its plane, and `cells` the site table. None if too few have a position.
+    """
     places, street_folds = _with_levels(places, logged.fitted_db), splits.street_folds
     mapped = _mapped(places)
     if len(mapped) < _LEAST_PLACES or street_folds is None or len(np.unique(street_folds[mapped])) < 3:
         return None
     table = places.iloc[mapped]
     built, unseen_db = mapped[is_mapped(table)], np.zeros(len(places))
-    learned = fit_trees(places.iloc[built], tree_inputs(places.iloc[built], logged.fitted_db[built], cells))
+    learned = _fit_trees(places.iloc[built], tree_inputs(places.iloc[built], logged.fitted_db[built], cells))
     if learned:
         unseen_db[built] = learned[1]
     layer = Local(
@@ -103,7 +126,7 @@ def fit_local(
 
 
 def shadowing_map(places: pd.DataFrame, parameters: ParameterSet) -> pd.DataFrame:
-    """The measured places, with their residuals about the losses that the parameter set expects in such a log."""
+    """The measured `places`, with their residuals in dB about the losses that `parameters` expect in such a log."""
     table = places.iloc[_mapped(places)].reset_index(drop=True)
     logged_db = as_logged(parameters, table, parameters.site_table())[0]
     table["residual_db"] = table.target_db - logged_db - learned_db(parameters, table, logged_db)
@@ -212,3 +235,43 @@ def _normal(error_db: Floats, noise_db2: Floats, variance_db2: Floats, by_mean: 
     gradient = (error_db / variance_db2) @ by_mean + ((ratio - 1) / (2 * variance_db2)) @ by_variance
     information = (by_mean.T / variance_db2) @ by_mean + (by_variance.T / (2 * variance_db2**2)) @ by_variance
     return -0.5 * float(np.sum(np.log(variance_db2) + ratio)), gradient, information
+
+
+def _fit_trees(places: pd.DataFrame, inputs: pd.DataFrame) -> tuple[Trees, Floats] | None:
+    """The trees, and at each place what trees that had not seen its district make of it."""
+    district = group_numbers(places.east_m // _DISTRICT_M, places.north_m // _DISTRICT_M)
+    if len(places) < _LEAST_TREE_PLACES or district.max() + 1 < _LEAST_DISTRICTS:
+        return None
+    residual_db, folds = places.residual_db.to_numpy(), random_folds(district, FOLDS)
+    unseen_db = np.empty(len(places))
+    for fold in range(FOLDS):
+        own = folds == fold
+        unseen_db[own] = tree_loss_db(_boosted(inputs[~own], residual_db[~own]), inputs[own])
+    gains = np.bincount(district, residual_db**2 - (residual_db - unseen_db) ** 2)
+    if gains.sum() <= _LEAST_GAIN_ERRORS * gains.std(ddof=1) * np.sqrt(len(gains)):
+        return None
+    gain_db = np.sqrt(np.mean(residual_db**2)) - np.sqrt(np.mean((residual_db - unseen_db) ** 2))
+    return _boosted(inputs, residual_db).model_copy(update={"gain_db": round(float(gain_db), 2)}), unseen_db
+
+
+def _boosted(inputs: pd.DataFrame, residual_db: Floats) -> Trees:
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    rows = np.random.default_rng(0).permutation(len(inputs))[:_MOST_TREE_PLACES]
+    model = GradientBoostingRegressor(init="zero", max_depth=_DEPTH, random_state=0, **_BOOSTING)
+    model.fit(inputs.to_numpy()[rows], residual_db[rows])
+    trees = [_as_data(estimator.tree_, model.learning_rate) for estimator in model.estimators_[:, 0]]
+    return Trees(inputs=list(TREE_INPUTS), trees=trees, gain_db=0)
+
+
+def _as_data(tree: Any, scale: float) -> Tree:
+    """Lay scikit-learn's tree out level by level. A leaf that comes early is both of its own children."""
+    nodes = [0]
+    for position in range(2**_DEPTH - 1):
+        nodes += [max(side[nodes[position]], nodes[position]) for side in (tree.children_left, tree.children_right)]
+    inner, leaves = nodes[: 2**_DEPTH - 1], nodes[2**_DEPTH - 1 :]
+    return Tree(
+        input=tree.feature[inner].clip(0).tolist(),
+        threshold=tree.threshold[inner].round(5).tolist(),
+        leaf_db=(scale * tree.value[leaves, 0, 0]).round(4).tolist(),
+    )

@@ -40,7 +40,7 @@ class MeasuredNetwork:
 def describe_network(
     samples: pd.DataFrame, sites: pd.DataFrame, patterns: dict[str, Pattern], settings: RadioSettings
 ) -> MeasuredNetwork:
-    """Fill each gap from the logs, else the settings, else the other cells, else the textbook."""
+    """Fill the gaps of `sites` from `samples` and `patterns`, else `settings`, else other cells, else the textbook."""
     sites = sites.assign(freq_mhz=carrier_mhz(sites))
     logged = samples[["cell_id", "rs_power_dbm"]].assign(freq_mhz=carrier_mhz(samples))
     for name in _LOGGED:

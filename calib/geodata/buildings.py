@@ -74,9 +74,10 @@ class BuildingMap:
     def features(
         self, masts: tuple[Floats, Floats], points: tuple[Floats, Floats], height_m: Floats, device_height_m: float
     ) -> Floats:
-        """A row of `FEATURES` for each path; NaN where the map does not cover its point.
+        """A row of `FEATURES` for each path from `masts` of `height_m` to `points` at `device_height_m`.
 
-        A point within a building stands for the nearest open ground, which is what penetration loss is counted from.
+        Both ends are given as latitude and longitude. A row is NaN where the map does not cover its point. A point
+        within a building stands for the nearest open ground, which is what penetration loss is counted from.
         """
         result = np.full((len(height_m), len(FEATURES)), np.nan)
         placed = np.flatnonzero(np.isfinite(masts[0] + masts[1] + points[0] + points[1]))

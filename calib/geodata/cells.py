@@ -14,5 +14,5 @@ def das_ids(cells: pd.DataFrame) -> pd.Series:
 
 
 def total_tilt_deg(cells: pd.DataFrame) -> pd.Series:
-    """Mechanical and electrical together; NaN where neither is known."""
+    """The mechanical and electrical tilt of `cells` together, in degrees; NaN where neither is known."""
     return cells.mech_tilt_deg.add(cells.elec_tilt_deg, fill_value=0)

@@ -20,16 +20,16 @@ class Plane:
         self._projection = Transformer.from_crs(4326, self.epsg, always_xy=True)
 
     def metres(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
-        """Rows of easting and northing."""
+        """Rows of easting and northing in metres, for `lat` and `lon` in degrees."""
         projected = self._projection.transform(as_vector(lon), as_vector(lat))
         return floats(np.nan_to_num(np.column_stack(projected), posinf=_OFF_THE_MAP_M))
 
     def degrees(self, points_m: Floats) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes of rows of easting and northing."""
+        """Latitudes and longitudes in degrees of `points_m`, which are rows of easting and northing."""
         lon, lat = self._projection.transform(as_vector(points_m[:, 0]), as_vector(points_m[:, 1]), direction="INVERSE")
         return floats(lat), floats(lon)
 
     def north_deg(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
-        """The bearing of true north on the plane."""
+        """The bearing in degrees of true north on the plane, at `lat` and `lon`."""
         step_m = self.metres(floats(lat) + _NORTHWARD_DEG, lon) - self.metres(lat, lon)
         return floats(np.degrees(np.arctan2(*step_m.T)))

@@ -70,11 +70,11 @@ class Surroundings:
         return notes
 
     def ground_m(self, lat: Floats, lon: Floats) -> Floats:
-        """Ground height; NaN off the raster or without one."""
+        """The ground height in metres at `lat` and `lon`; NaN off the raster or without one."""
         return _look_up(self._terrain, lat, lon)
 
     def clutter_class(self, lat: Floats, lon: Floats) -> Floats:
-        """Whole-numbered class; NaN off the raster or without one."""
+        """The whole-numbered class at `lat` and `lon`; NaN off the raster or without one."""
         classes = _look_up(self._clutter, lat, lon)
         if (fractions := classes[classes % 1 > 0]).size:
             raise CalibError(
@@ -86,7 +86,10 @@ class Surroundings:
     def diffraction_db(
         self, masts: Positions, points: Positions, height_m: Floats, device_height_m: float, freq_mhz: Floats
     ) -> Floats:
-        """Deygout loss over the terrain from each (lat, lon) mast to its point; 0 where the terrain is unknown."""
+        """The Deygout loss in dB at `freq_mhz`, from `masts` of `height_m` to `points` at `device_height_m`.
+
+        Both ends are given as latitude and longitude. The loss is 0 where the terrain is unknown.
+        """
         loss_db = np.zeros(height_m.shape)
         if self._terrain is None:
             return loss_db

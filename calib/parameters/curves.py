@@ -28,12 +28,12 @@ def band_for(outdoor: Outdoor, freq_mhz: float | None = None, area_type: str | N
 
 
 def typical_link(band: BandModel, distance_m: Floats | float) -> Link:
-    """Paths from the band's typical mast."""
+    """Paths of `distance_m` from the typical mast of `band`."""
     return Link(distance_m, band.freq_mhz, band.height_m)
 
 
 def path_loss_db(band: BandModel, link: Link) -> Floats:
-    """The median path loss. Beyond the measured range it grows at least at Hata's slope."""
+    """The median path loss in dB of `link` by `band`. Beyond the measured range it grows at least at Hata's slope."""
     model = MODELS[band.model]
     link = link.at(np.maximum(link.distance_m, nearest_m(band)))
     loss_db = model.loss_db(link, band.values, band.environment)
@@ -46,7 +46,7 @@ def path_loss_db(band: BandModel, link: Link) -> Floats:
 
 
 def is_extrapolated(band: BandModel, link: Link) -> Bools:
-    """Which paths lie outside what was measured or, for a textbook model, outside its published range."""
+    """Which paths of `link` lie outside what `band` was fitted on or, for a textbook model, its published range."""
     outside = np.zeros(np.broadcast(*vars(link).values()).shape, bool)
     if band.data is None:
         for beyond in MODELS[band.model].outside_validity(link).values():
@@ -59,7 +59,7 @@ def is_extrapolated(band: BandModel, link: Link) -> Bools:
 
 
 def radius_m(band: BandModel, loss_db: float, link: Link | None = None) -> float:
-    """The distance at which the median loss reaches a value, from the typical mast or from that of `link`."""
+    """The distance in metres at which `band` reaches `loss_db`, from its typical mast or from that of `link`."""
     curve_db = path_loss_db(band, (link or typical_link(band, 1)).at(_RADII_M))
     return float(10 ** np.interp(loss_db, np.maximum.accumulate(curve_db), lg(_RADII_M)))
 

@@ -23,7 +23,7 @@ def require_model(name: str) -> None:
 def textbook_band(
     name: str, freq_mhz: float, height_m: float, environment: Environment, area_type: str | None = None
 ) -> BandModel:
-    """A model with its published coefficients."""
+    """The published model `name` for `freq_mhz`, a mast of `height_m` and an `environment`, under this `area_type`."""
     require_model(name)
     model = model_for(name, freq_mhz)
     values = model.textbook(freq_mhz, environment)
@@ -48,7 +48,7 @@ def textbook_band(
 def textbook_parameters(
     model: str = "okumura-hata", *, freq_mhz: float = 900.0, height_m: float = 30.0, environment: Environment = "urban"
 ) -> ParameterSet:
-    """A parameter set that needs no measurements: a published model for a carrier, a mast and an environment."""
+    """A set without measurements: a published `model` at `freq_mhz` and a mast's `height_m` in an `environment`."""
     if environment not in get_args(Environment):
         raise CalibError(
             f"There is no environment named {environment!r}. Choose from: {', '.join(get_args(Environment))}."
@@ -61,7 +61,7 @@ def textbook_parameters(
 
 
 def uncalibrated(parameters: ParameterSet) -> ParameterSet:
-    """What a planning tool would use for the same network: default model, nominal antennas, no indoor data."""
+    """What a planning tool would use for the network of `parameters`: default model, nominal antennas, no survey."""
     bands = [
         textbook_band(parameters.default_model, band.freq_mhz, band.height_m, band.environment, band.area_type)
         for band in parameters.outdoor.bands

@@ -14,8 +14,8 @@ from calib.core.record import Estimate, Record
 from calib.core.result import PlottedResult
 from calib.parameters import curves
 from calib.planning.caveats import flat_ground_findings, mix_findings, scenario_findings
+from calib.planning.check import largest_radius_m, planning_radius_m
 from calib.planning.network import SPACING_PER_RADIUS, site_area_km2
-from calib.planning.radius import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
@@ -99,7 +99,7 @@ class Budget(PlottedResult, Record):
 
 
 def budget_of(simulation: Simulation) -> Budget:
-    """The budget of a simulation's typical cell."""
+    """The link budget of the typical cell of `simulation`, by the default model and the calibrated one."""
     scenario, settings = simulation.scenario, simulation.scenario.settings
     placements = scenario.shown_placements
     default = _plan(simulation.default, placements)
@@ -120,9 +120,9 @@ def budget_of(simulation: Simulation) -> Budget:
 
 
 def area_share(spare_db: Callable[[Floats], Floats], sigma_db: float, bpl_db: Floats | float = 0.0) -> float:
-    """The share of a circular cell in which shadowing and BPL together stay within the median's spare dB.
+    """The share of a circular cell in which shadowing of `sigma_db` and BPL stay within the median's `spare_db`.
 
-    `spare_db` takes distances as shares of the radius. `bpl_db` holds equally likely losses. This is the area
+    That function takes distances as shares of the radius. `bpl_db` holds equally likely losses. This is the area
     coverage integral of Jakes (Microwave Mobile Communications, 1974), by Gauss-Legendre quadrature.
     """
     within = ndtr((spare_db(_RING_RADII)[:, None] - bpl_db) / sigma_db)

@@ -22,7 +22,7 @@ _CHECKED_PATHS = 2000
 
 
 def scenario_findings(scenario: Scenario, placements: Iterable[Placement]) -> list[Finding]:
-    """What holds on any network, for devices in these placements."""
+    """The findings of `scenario` that hold on any network, for devices in these `placements`."""
     indoors: list[Placement] = [name for name in placements if name != "outdoor"]
     subjects: list[Subject] = ["outdoor"]
     subjects += ["indoor"] if indoors and not scenario.plan.bpl else []
@@ -32,24 +32,24 @@ def scenario_findings(scenario: Scenario, placements: Iterable[Placement]) -> li
 
 
 def simulation_findings(simulation: Simulation, placements: Iterable[Placement]) -> list[Finding]:
-    """Those of the scenario, and what holds for its network."""
+    """The findings of the scenario of `simulation` for these `placements`, and those of its network."""
     own = (*_network_findings(simulation), *_ground_findings(simulation))
     return gravest_first([*scenario_findings(simulation.scenario, placements), *own])
 
 
 def withholding(simulation: Simulation, mix: Mix) -> list[Finding]:
-    """The findings that withhold a pass, or any verdict."""
+    """The findings of `simulation` that withhold a pass of this `mix`, or any verdict."""
     return [item for item in simulation_findings(simulation, mix) if item.effect != "none"]
 
 
 def mix_findings(scenario: Scenario) -> list[Finding]:
-    """For a result that is about the mix of devices, if that had to be assumed."""
+    """A finding if the mix of devices in `scenario` had to be assumed."""
     is_assumed = not scenario.settings.check.mix and len(scenario.mix) > 1
     return [finding("check_mix_assumed", placements=", ".join(scenario.mix))] if is_assumed else []
 
 
 def flat_ground_findings(scenario: Scenario) -> list[Finding]:
-    """For a plan with no rasters, from a model that has terms for them."""
+    """Findings for a plan with no rasters, if the model of `scenario` has terms for them."""
     notes = [finding("planning_flat_ground")] if uses_surroundings(scenario.parameters.outdoor) else []
     return notes + _terrain_findings(scenario)
 

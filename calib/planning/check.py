@@ -1,4 +1,4 @@
-"""From a parameter set to the MCL verdict."""
+"""The MCL verdict, and the largest cell radius at which a grid of typical sites passes."""
 
 from typing import get_args
 
@@ -8,16 +8,16 @@ from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
 from calib.parameters.schema.outdoor import ANTENNA_TERMS
-from calib.planning.caveats import LEAST_BUILDINGS, mix_findings, simulation_findings
+from calib.planning.caveats import LEAST_BUILDINGS, mix_findings, simulation_findings, withholding
 from calib.planning.network import SPACING_PER_RADIUS
-from calib.planning.radius import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Links, Simulation
 from calib.planning.uncertainty import estimate
 from calib.planning.verdict import Assessment, Cause, Curves, Outcome, Shares, Verdict
 from calib.prediction.penetration import measured_penetration, measured_placements, penetration_for
-from calib.propagation.arrays import Floats, Singles
+from calib.propagation.arrays import Floats, Singles, lg
 from calib.propagation.penetration import REFERENCES
+from calib.settings.plan import RADII_M
 
 _COUPLING_LOSSES_DB = np.arange(80.0, 191.0)
 _PENETRATION_LOSSES_DB = np.arange(-10.0, 81.0)
@@ -27,9 +27,14 @@ _ONE_BUILDING_DB = 16.0  # the half-width that a single building would leave, at
 _VAGUE_OUTDOORS_DB = 6.0  # with an outdoor model so unsure, the margin itself will move
 _CURED_BY_BUILDINGS = {"check_few_buildings", "check_unmeasured"}
 
+_LADDER_M = np.geomspace(*RADII_M, 16)  # a step of 1.5, over which the margin is linear in lg radius to 0.1 dB
+_FIRST_RUNG = 6
+_TYPICAL_SLOPE_DB = 35.0  # only speeds the search
+_BACK_OFF = 0.995
+
 
 def verdict_of(simulation: Simulation) -> Verdict:
-    """Pass or fail only where the whole 95% interval of the margin does, and no finding withholds that verdict."""
+    """Pass or fail `simulation` only where the margin's whole 95% interval does, and no finding withholds that."""
     scenario, mix = simulation.scenario, simulation.scenario.mix
     calibrated, default = (_assessment(item, mix, scenario.placements) for item in (simulation, simulation.default))
     margin_db = calibrated.devices.margin_db
@@ -72,7 +77,7 @@ def verdict_of(simulation: Simulation) -> Verdict:
 
 
 def shares_of(simulation: Simulation, mix: Mix) -> Shares:
-    """How the devices of a mix fare."""
+    """The shares of a `mix` in `simulation` within each MCL and class and served, and its margin in dB."""
     within = (estimate(simulation.share(mix, _coupling_loss_db, limit_db)) for limit_db in MCL_CLASSES_DB.values())
     return Shares(
         **dict(zip(("within_144", "within_154", "within_164"), within, strict=True)),
@@ -182,3 +187,45 @@ def _curves(simulation: Simulation) -> Curves:
             item.title: item.at(freq_mhz).cdf(_PENETRATION_LOSSES_DB).round(4).tolist() for item in REFERENCES.values()
         },
     )
+
+
+def largest_radius_m(simulation: Simulation, mix: Mix) -> Estimate | None:
+    """The radii in metres at which the margin of a `mix` in `simulation`, and both ends of its interval, reach zero.
+
+    None if not even the smallest radius is enough. Every search uses the same ladder of radii, so that they share their
+    simulations and none depends on another.
+    """
+    margins_db: dict[int, Estimate] = {}
+
+    def margin_db(rung: int, end: str) -> float:
+        if rung not in margins_db:
+            margins_db[rung] = simulation.on_grid(float(_LADDER_M[rung])).margin_db(mix)
+        return float(getattr(margins_db[rung], end))
+
+    def root_m(end: str) -> float:
+        steps = margin_db(_FIRST_RUNG, end) / _TYPICAL_SLOPE_DB / float(lg(_LADDER_M[1] / _LADDER_M[0]))
+        rung = int(np.clip(_FIRST_RUNG + np.floor(steps), 0, len(_LADDER_M) - 2))
+        while rung > 0 and margin_db(rung, end) < 0:
+            rung -= 1
+        while rung < len(_LADDER_M) - 2 and margin_db(rung, end) >= 0 <= margin_db(rung + 1, end):
+            rung += 1
+        if margin_db(rung, end) < 0:
+            return 0.0
+        shortfalls_db = np.maximum.accumulate([-margin_db(rung, end), -margin_db(rung + 1, end)])
+        return float(np.floor(10 ** np.interp(0, shortfalls_db, lg(_LADDER_M[rung : rung + 2]))))
+
+    value, low, high = (root_m(end) for end in ("value", "low", "high"))
+    while low >= RADII_M[0] and not simulation.scenario.exact and simulation.on_grid(low).margin_db(mix).low < 0:
+        low = float(np.floor(low * _BACK_OFF))
+    low = low if low >= RADII_M[0] else 0
+    if simulation.scenario.exact:
+        value = high = low
+    return Estimate(value=value, low=min(low, value), high=max(high, value)) if value else None
+
+
+def planning_radius_m(simulation: Simulation, mix: Mix, largest_m: Estimate | None) -> float | None:
+    """The low end of `largest_m`, in metres, unless a finding withholds the pass of the `mix` in `simulation` there."""
+    if not (largest_m and largest_m.low):
+        return None
+    is_withheld = not simulation.scenario.exact and withholding(simulation.on_grid(largest_m.low), mix)
+    return None if is_withheld else largest_m.low

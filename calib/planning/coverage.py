@@ -120,7 +120,7 @@ class CoverageMap(PlottedResult):
     """The what-if's site table."""
 
     def image(self, placement: Placement, layer: str) -> Floats:
-        """A layer as rows from north to south, NaN outside the area. `network.grid` says where it lies."""
+        """A `layer` of a `placement` as rows from north to south, NaN outside the area. `network.grid` places it."""
         return self.network.grid.image(self.layers[placement][layer].to_numpy())
 
     def _brief(self) -> str:
@@ -128,7 +128,7 @@ class CoverageMap(PlottedResult):
 
 
 def coverage_map_of(scenario: Scenario, pixels: int | None = None, progress: Progress = silent) -> CoverageMap:
-    """Map a scenario's network. `pixels` caps the map where no resolution is set."""
+    """Map the network of `scenario` in at most `pixels` unless a resolution is set, and report the `progress`."""
     simulation, wanted = Simulation(scenario), scenario.settings.coverage
     what_if = suggested_cells = None
     if wanted.one_in or wanted.use_sites:
@@ -142,7 +142,7 @@ def coverage_map_of(scenario: Scenario, pixels: int | None = None, progress: Pro
 
 
 def coverage_of(simulation: Simulation, network: PlannedNetwork, progress: Progress = silent) -> CoverageMap:
-    """The shares of a simulation's devices, and its map in the pixels of `network`."""
+    """The shares of the devices of `simulation`, and its map in the pixels of `network`. It reports its `progress`."""
     scenario, placements = simulation.scenario, simulation.scenario.shown_placements
     shown = simulation if scenario.is_calibrated else simulation.default
     layers = _layers(shown, network, placements, progress)

@@ -9,9 +9,15 @@ from calib.core.findings import Finding, gravest_first
 from calib.core.placement import CLASSES, class_of
 from calib.core.progress import Progress, silent
 from calib.core.result import PlottedResult
-from calib.planning.capacity.airtime import battery_years, header_bytes, offered_traffic
+from calib.planning.capacity.airtime import (
+    battery_years,
+    bits_per_s,
+    header_bytes,
+    offered_traffic,
+    rate_losses_db,
+    rates_for,
+)
 from calib.planning.capacity.cases import battery_findings
-from calib.planning.capacity.rates import bits_per_s, rate_losses_db, rates_for
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Links, Simulation
 from calib.planning.verdict import Verdict
@@ -55,7 +61,10 @@ class DeviceCheck(PlottedResult):
 def device_check_of(
     simulation: Simulation, verdict: Verdict, written: pd.DataFrame, progress: Progress = silent
 ) -> DeviceCheck:
-    """`written` is the list as the user wrote it. Its rows that could not be judged come last, with no results."""
+    """Join the `verdict` on the list of `simulation` with each device's outcome, and report the `progress`.
+
+    `written` is the list as the user wrote it. Its rows that could not be judged come last, with no results.
+    """
     listed = pd.DataFrame(simulation.scenario.listed)
     results, notes = device_results(simulation, listed, progress)
     buildings, rank = _buildings(listed.join(results))
@@ -75,7 +84,7 @@ def device_check_of(
 
 
 def beside(written: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the list that have results, in their order, with the number that each has in the list."""
+    """The `written` rows that have `results`, in the order of those, with the number that each has in the list."""
     own = written.drop(columns=["row", *results], errors="ignore").loc[results.index]
     return own.assign(row=own.index + 1).join(results)
 

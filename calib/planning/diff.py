@@ -14,7 +14,7 @@ from calib.parameters import curves
 from calib.parameters.schema.outdoor import SHARED_TERMS
 from calib.parameters.schema.root import ParameterSet, trust_notes
 from calib.parameters.textbook import uncalibrated
-from calib.planning.radius import largest_radius_m, planning_radius_m
+from calib.planning.check import largest_radius_m, planning_radius_m
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate
@@ -72,7 +72,7 @@ class Diff(Result, Record):
 
 
 def diff_of(before: ParameterSet | None, after: ParameterSet, settings: Settings) -> Diff:
-    """Compare two sets. With no first one, compare the second with its default model."""
+    """Compare `after` with `before`, or else with its default model, in dB and in metres of radius under `settings`."""
     before = before or uncalibrated(after)
     return Diff(
         bands=[_band_diff(before, after, number, settings) for number in range(len(after.outdoor.bands))],

@@ -54,7 +54,7 @@ class Grid:
 
     @classmethod
     def over(cls, area_m: shapely.Geometry, plane: Plane, resolution_m: float) -> Self:
-        """The pixels whose centres lie in an area on the plane."""
+        """The pixels of side `resolution_m` whose centres lie in `area_m` on `plane`."""
         corners_m = np.nan_to_num(area_m.bounds).reshape(2, 2)
         low, high = np.floor(corners_m.min(axis=0) / resolution_m), np.ceil(corners_m.max(axis=0) / resolution_m)
         columns, rows = np.maximum(high - low, 1)
@@ -92,25 +92,25 @@ class Grid:
         return floats(self.points_m[np.sort(chosen)])
 
     def holds(self, points_m: Floats) -> Bools:
-        """Which points lie on a pixel inside."""
+        """Which of `points_m` lie on a pixel inside."""
         column, row = np.floor((points_m - [self.west_m, self.north_m]) / self.resolution_m * [1, -1]).astype(int).T
         return np.asarray(np.pad(self.inside, 1)[*np.clip([row + 1, column + 1], 0, np.c_[self.inside.shape].T + 1)])
 
     def image(self, values: Floats) -> Floats:
-        """A value for each pixel inside as a picture, with NaN outside."""
+        """The `values` of the pixels inside as a picture, with NaN outside."""
         picture = np.full(self.inside.shape, np.nan, values.dtype)
         picture[self.inside] = values
         return picture
 
 
 def round_resolution_m(area_m: shapely.Geometry, pixels: int) -> float:
-    """The finest round size at which an area holds no more than so many pixels, and its frame not too many."""
+    """The finest round size in metres at which `area_m` holds at most so many `pixels`, and its frame not too many."""
     least_m = np.sqrt(max(area_m.area / pixels, 10 * area_m.envelope.area / _MOST_PIXELS))
     return float(_ROUND_RESOLUTIONS_M[np.searchsorted(_ROUND_RESOLUTIONS_M[:-1], least_m)])
 
 
 def read_area(path: Path) -> tuple[Plane, shapely.Geometry]:
-    """The union of the polygons in a GIS file, in metres on the plane that suits them."""
+    """The union of the polygons in the GIS file at `path`, in metres on the plane that suits them."""
     polygons = _read_polygons(path)
     plane = Plane(*shapely.get_coordinates(polygons).T[::-1])
     polygons_m = shapely.transform(polygons, lambda lon_lat: plane.metres(lon_lat[:, 1], lon_lat[:, 0]))
@@ -158,18 +158,21 @@ class PlannedNetwork:
         return self.cells[shapely.intersects_xy(self.area, self.masts_m)]
 
     def with_pixels(self, pixels: int, resolution_m: float | None = None) -> "PlannedNetwork":
-        """The same network in pixels of a given size, or else in at most so many."""
+        """The same network in pixels of side `resolution_m`, or else in at most so many `pixels`."""
         resolution_m = resolution_m or round_resolution_m(self.area, pixels)
         return replace(self, grid=Grid.over(self.area, self.grid.plane, resolution_m))
 
 
 def site_area_km2(spacing_m: float) -> float:
-    """The area that each site of a hexagonal grid serves."""
+    """The area in km2 that each site of a hexagonal grid serves, with sites `spacing_m` apart."""
     return _ROW_PER_SPACING * spacing_m**2 / 1e6
 
 
 def hexagonal_network(spacing_m: float, plan: PlanSettings, area_km2: float | None, **cell: object) -> PlannedNetwork:
-    """Sites with the given values, each sector aimed at a neighbouring site. The typical cell gives the rest."""
+    """Sites `spacing_m` apart over the boundary of `plan` or `area_km2`, with the values in `cell`.
+
+    Each sector is aimed at a neighbouring site, and the typical cell gives the other values.
+    """
     if plan.boundary and area_km2:
         raise CalibError("--boundary and --area-km2 each describe the area. Give one of them.")
     if plan.boundary:
@@ -209,7 +212,7 @@ def _grid_masts_m(area: shapely.Geometry, spacing_m: float) -> Floats:
 def usable_cells(
     parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The cells of the band that was asked for, or else of the measured bands, with the plan's carrier and power."""
+    """The `cells` in the band that `plan` asks for, else in those of `parameters`, with its carrier and power."""
     band_mhz, notes = band_of(parameters, cells), []
     wanted = np.isin(band_mhz, [band.band_mhz for band in parameters.outdoor.bands])
     if plan.band_mhz:
@@ -236,7 +239,7 @@ def _listed(band_mhz: Floats) -> str:
 
 
 def real_network(parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFrame) -> PlannedNetwork:
-    """Real cells, over the plan's boundary or else the area that the measured ones span."""
+    """Real `cells` over the boundary of `plan`, or else over the area that those measured in `parameters` span."""
     notes: list[Finding] = []
     if plan.boundary:
         plane, area = read_area(plan.boundary)
@@ -255,7 +258,7 @@ def real_network(parameters: ParameterSet, plan: PlanSettings, cells: pd.DataFra
 
 
 def network_around(cells: pd.DataFrame, devices: pd.DataFrame) -> PlannedNetwork:
-    """Real cells, over the hull of a list of devices."""
+    """Real `cells` over the convex area round a list of `devices`."""
     plane = Plane(devices.lat, devices.lon)
     points_m = np.unique(plane.metres(devices.lat, devices.lon).round(-1), axis=0)
     area = shapely.multipoints(points_m).convex_hull.buffer(_AROUND_DEVICES_M)

@@ -30,7 +30,7 @@ _TAIL_DB = 10.0  # over which outage grows by a factor of e, for shadowing and B
 
 
 def chosen_cells(network: PlannedNetwork, settings: CoverageSettings) -> pd.DataFrame:
-    """The cells of the listed sites, or of one site in N."""
+    """The cells of `network` at the sites that `settings` list, or at one site in N."""
     cells = network.cells
     if settings.one_in:
         return cells[cells.site_id.isin(_one_in(network, settings.one_in))]
@@ -78,9 +78,10 @@ def _spread(masts_m: Floats, points_m: Floats, count: int) -> Ints:
 
 
 def suggest_antennas(parameters: ParameterSet, network: PlannedNetwork) -> pd.DataFrame:
-    """The network's cells, with the azimuths and tilts that best shrink the weak tail over flat ground.
+    """The cells of `network`, with the azimuths and tilts that best shrink the weak tail by the law of `parameters`.
 
-    One cell is changed at a time. What the site table does not give, or the fit found to have no effect, stays.
+    One cell is changed at a time, over flat ground. What the site table does not give, or the fit found to have no
+    effect, stays.
     """
     variants = _variants(network.cells)
     tables = CellTables(parameters, variants, network.grid.plane)

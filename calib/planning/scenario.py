@@ -76,9 +76,9 @@ class Scenario:
 
     @classmethod
     def of(cls, parameters: ParameterSet | None, settings: Settings | None, sites: pd.DataFrame | None = None) -> Self:
-        """Plan on `sites`, else on a grid if one is asked for, else on the stored cells, else on a grid.
+        """Plan on `sites`, else on a grid if `settings` ask for one, else on the stored cells, else on a grid.
 
-        Without a parameter set, the textbook model that the settings name stands in.
+        Without `parameters`, the textbook model that the settings name stands in.
         """
         settings = settings or Settings()
         plan = settings.merged_plan()
@@ -97,11 +97,11 @@ class Scenario:
         return cls(parameters, settings, plan, cells, freq_mhz, local, notes=tuple(notes))
 
     def with_notes(self, notes: Iterable[Finding]) -> Self:
-        """The same question, with the findings about a table that was read for it."""
+        """The same question, with the `notes` about a table that was read for it."""
         return replace(self, notes=(*self.notes, *notes))
 
     def with_devices(self, devices: pd.DataFrame) -> Self:
-        """The same question about real devices, each with a position and a placement. Their counts become the mix."""
+        """The same question about real `devices`, each with a position and a placement. Their counts are the mix."""
         if self.cells is None:
             raise CalibError(
                 "--devices needs real sites: give --sites, and none of --grid, --spacing-m and --radius-m."
@@ -131,7 +131,7 @@ class Scenario:
         return replace(self, parameters=uncalibrated(self.parameters), exact=True)
 
     def on_grid(self, spacing_m: float) -> Self:
-        """The same question on an endless grid of typical sites."""
+        """The same question on an endless grid of typical sites `spacing_m` apart."""
         plan = self.plan.model_copy(update={"spacing_m": spacing_m, "radius_m": None, "boundary": None})
         coverage = self.settings.coverage.model_copy(update={"area_km2": None})
         settings = self.settings.model_copy(update={"coverage": coverage})
@@ -194,7 +194,7 @@ class Scenario:
         return [name for name in PLACEMENTS if name in self.settings.coverage.placements] or self.placements
 
     def bpl(self, placement: Placement) -> Distribution:
-        """The penetration loss of a placement."""
+        """The distribution of the penetration loss of a `placement`, in dB."""
         return penetration_for(self.parameters, placement, reference=self.plan.bpl, freq_mhz=self.freq_mhz)
 
     @cached_property
@@ -210,7 +210,7 @@ class Scenario:
         return None if self.npi_dbm_per_hz is None else self.npi_dbm_per_hz.median_db
 
     def uplink_mcl_db(self, cells: pd.DataFrame) -> Floats:
-        """A row of equally likely MCLs for each cell: against its own NPI readings, or else those of all cells."""
+        """A row of equally likely MCLs in dB for each of `cells`: against its own NPI, or else that of all cells."""
         budget, pooled = self.settings.budget, self.npi_dbm_per_hz
         if pooled is None:
             return np.full((len(cells), 1), channels.uplink(budget).mcl_db)
@@ -239,7 +239,7 @@ class Scenario:
         return penetration_at(self.parameters, points, self.plan, self.freq_mhz)
 
     def surroundings(self, network: PlannedNetwork) -> Surroundings | None:
-        """The maps of the ground, where the network has a place on them."""
+        """The maps of the ground, if `network` has a place on them."""
         return self._maps if network.located else None
 
     @cached_property

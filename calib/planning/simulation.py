@@ -257,7 +257,7 @@ class Simulation:
         links = build_links(paths, cells, parameters.radio, parameters.patterns, search.surroundings)
         stretch = serving_curve.stretch(parameters, cells, search.plane)
         bpl_db = self.replicates.bpl_db(placement)[:, devices.bpl_rank[chosen]] * ~devices.losses.is_surveyed[point]
-        return np.asarray(self.replicates.outdoor_db(links, devices.shadowing_db[chosen], stretch) + bpl_db)
+        return np.asarray(self.replicates.outdoor_db(links, devices.shadowing_db[:, chosen], stretch) + bpl_db)
 
 
 def _cdf(values_db: Floats | Singles, weight: Floats, at_db: Floats) -> Floats:

@@ -81,7 +81,7 @@ class Paths:
     def draw(
         cls, simulation: Simulation, site_of_cell: Ints, seeds: tuple[int, ...], devices: int = _DEVICES
     ) -> list["Paths"]:
-        """A set for each seed."""
+        """So many `devices` of `simulation` for each of the `seeds`. `site_of_cell` numbers each cell's site."""
         scenario, parts = simulation.scenario, []
         for number, (placement, share) in enumerate(scenario.mix.items()):
             count = max(round(share * devices), 1)
@@ -94,13 +94,13 @@ class Paths:
         return [cls(*map(np.vstack, zip(*parts[at :: len(seeds)], strict=True))) for at in range(len(seeds))]
 
     def covers(self, sites: int, reserve_db: float) -> sparse.csr_array:
-        """Which sites (columns) reach each device with so much to spare."""
+        """Which of so many `sites` (columns) reach each device with `reserve_db` to spare."""
         device, column = np.nonzero(self.excess_db + reserve_db <= 0)
         matrix = sparse.csr_array((np.ones(len(device)), (device, self.site[device, column])), (len(self.site), sites))
         return matrix.sign()
 
     def running_share(self, order: list[int]) -> Floats:
-        """The served share after each site is added, with every device on its strongest."""
+        """The served share after each site in `order` is added, with every device on its strongest."""
         best_dbm, is_served, shares = np.full(len(self.site), -np.inf), np.zeros(len(self.site), bool), []
         for site in order:
             device, column = np.nonzero(self.site == site)
@@ -112,7 +112,7 @@ class Paths:
 
 
 def site_choice_of(everything: Simulation, written: pd.DataFrame | None, progress: Progress = silent) -> SiteChoice:
-    """Choose among all the cells of a simulation. `written` is its list of devices as the user wrote it."""
+    """Choose among the cells of `everything`, reporting `progress`. `written` is its list as the user wrote it."""
     scenario, cells = everything.scenario, everything.network.cells
     if scenario.cells is None:
         raise CalibError("There are no candidate sites. Give their table with --sites, and ask for no grid.")
@@ -188,13 +188,13 @@ class SetCover:
     """Greedy choice, then tabu search (Glover, ORSA J. Computing 1(3), 1989) with one column fewer each time."""
 
     def __init__(self, covers: sparse.csr_array, kept: Bools) -> None:
-        """The columns that are `kept` are in every solution."""
+        """`covers` is the 0/1 matrix. The columns that are `kept` are in every solution."""
         self._kept, self._covered = kept, covers @ kept.astype(np.float32) > 0
         self._rows = covers[~self._covered].astype(np.float32)
         self._columns = self._rows.T.tocsr()
 
     def solve(self, goal: float) -> Bools:
-        """The chosen columns. If the goal cannot be met, enough to cover every row that can be."""
+        """The fewest columns found that cover `goal` rows or, if none do, every row that can be covered."""
         goal -= self._covered.sum()
         order = self.greedy_order(~self._kept, goal)
         best = np.isin(np.arange(len(self._kept)), order)
@@ -203,7 +203,7 @@ class SetCover:
         return best | self._kept
 
     def greedy_order(self, allowed: Bools, goal: float = np.inf) -> list[int]:
-        """Allowed columns, each the one that covers most new rows, until `goal` rows more than the kept ones' are."""
+        """The `allowed` columns that each cover most new rows, until `goal` rows more than the kept ones' are."""
         order: list[int] = []
         is_open = np.ones(self._rows.shape[0], np.float32)
         while len(is_open) - is_open.sum() < goal and (gain := self._columns @ is_open * allowed).any():

@@ -16,6 +16,7 @@ from calib.parameters.schema.outdoor import BandModel
 from calib.planning.scenario import Scenario
 from calib.prediction.penetration import measured_penetration
 from calib.prediction.portable import by_band, design_rows
+from calib.prediction.strongest import site_correlation
 from calib.propagation.arrays import Floats, Singles, floats, lg
 
 _REPLICATES = 400
@@ -47,21 +48,24 @@ class Replicates:
         return other
 
     def outdoor_db(self, links: pd.DataFrame, shadowing_db: Floats, stretch: float = 1) -> Singles:
-        """The error in dB of the loss of each of the `links` (columns), on which there is this `shadowing_db`.
+        """The error in dB of the loss of `links` (columns), which have the two rows of `shadowing_db` of `Devices`.
 
         `stretch` is the least factor by which a link counts as lying beyond the measured range.
         """
         outdoor, height_m = self._scenario.parameters.outdoor, self._scenario.parameters.radio.device_height_m
         design, error_db = design_rows(outdoor, links, height_m, self._names)[2], np.empty((len(self._law), len(links)))
         for band, rows, link in by_band(outdoor, links, height_m):
-            error_db[:, rows] = self._error_db(band, design[rows], floats(link.distance_m), shadowing_db[rows], stretch)
+            error_db[:, rows] = self._error_db(
+                band, design[rows], floats(link.distance_m), shadowing_db[:, rows], stretch
+            )
         return error_db.astype(np.float32)
 
     def curve_db(self, distance_m: float, shadowing_db: float = 0.0) -> Floats:
         """The error in dB of the scenario's curve at `distance_m`, with a margin of `shadowing_db` on top of it."""
         band, at_m = self._scenario.band, floats([distance_m])
+        common = site_correlation(band)
         design = curve_rows(band, curves.typical_link(band, at_m), self._names)
-        return self._error_db(band, design, at_m, floats([shadowing_db]), 1)[:, 0]
+        return self._error_db(band, design, at_m, np.outer([common, 1 - common], shadowing_db), 1)[:, 0]
 
     def bpl_db(self, placement: Placement) -> Singles:
         """The error in dB of each of the equally likely values (columns) of the penetration loss of a `placement`."""
@@ -91,10 +95,16 @@ class Replicates:
     def _error_db(self, band: BandModel, design: Floats, at_m: Floats, shadowing_db: Floats, stretch: float) -> Floats:
         beyond = np.maximum(at_m / (band.data.distance_m[1] if band.data else np.inf), stretch)
         error_db = self._law @ design.T + PRIORS["unmeasured_slope_db"].sd * self._far_slope * lg(beyond)
-        if (name := band.name_of("sigma_db")) in self._names:
-            log_ratio = self._law[:, [self._names.index(name)]] / band.sigma_db.value
-            error_db += np.expm1(log_ratio.clip(-_WIDEST_LOG_SIGMA, _WIDEST_LOG_SIGMA)) * shadowing_db
-        return floats(error_db)
+        drawn, none = dict(zip(self._names, self._law.T, strict=True)), np.zeros(len(self._law))
+        log_ratio = (drawn.get(band.name_of("sigma_db"), none) / band.sigma_db.value).clip(
+            -_WIDEST_LOG_SIGMA, _WIDEST_LOG_SIGMA
+        )
+        # The correlation between sites moves variance between the common part of shadowing and each site's own.
+        ratios = np.ones((len(self._law), 2))
+        if "site_correlation" in drawn and (common := band.site_correlation):
+            other = (common + drawn["site_correlation"]).clip(0, 1)
+            ratios = np.column_stack([other / common, (1 - other) / (1 - common)])
+        return floats(error_db + (np.exp(log_ratio)[:, None] * np.sqrt(ratios) - 1) @ shadowing_db)
 
     def _bpl_errors(self, placement: Placement) -> Floats:
         scenario, count = self._scenario, len(self._law)

@@ -90,7 +90,7 @@ _PAIRS: dict[Preset, tuple[Channel, Channel]] = {
 
 
 def adjusted(channel: Channel, settings: BudgetSettings, npi_dbm_per_hz: float | None = None) -> Channel:
-    """A channel with the user's lines and, in the uplink, a density of noise plus interference."""
+    """The `channel` with the lines in `settings` and, in the uplink, noise plus interference of `npi_dbm_per_hz`."""
     channel = channel.model_copy(update=getattr(settings, channel.direction))
     if npi_dbm_per_hz is None or channel.direction == "downlink":
         return channel
@@ -98,12 +98,12 @@ def adjusted(channel: Channel, settings: BudgetSettings, npi_dbm_per_hz: float |
 
 
 def uplink(settings: BudgetSettings, npi_dbm_per_hz: float | None = None) -> Channel:
-    """The preset's uplink, with the user's lines."""
+    """The uplink of the preset in `settings`, with the user's lines, against `npi_dbm_per_hz` or thermal noise."""
     return adjusted(_PAIRS[settings.preset][0], settings, npi_dbm_per_hz)
 
 
 def downlink(settings: BudgetSettings, rs_power_dbm: float | None = None) -> Channel:
-    """The preset's downlink, with the user's lines. A power per resource element replaces the preset's."""
+    """The downlink of the preset in `settings`, with the user's lines, and at `rs_power_dbm` if given."""
     channel = adjusted(_PAIRS[settings.preset][1], settings)
     if rs_power_dbm is None or "tx_power_dbm" in settings.downlink:
         return channel
@@ -112,16 +112,16 @@ def downlink(settings: BudgetSettings, rs_power_dbm: float | None = None) -> Cha
 
 
 def preset_power_dbm(settings: BudgetSettings) -> float:
-    """The power per resource element that the preset is meant for."""
+    """The power in dBm per resource element that the preset in `settings` is meant for."""
     channel = _PAIRS["standalone" if settings.preset == "meter" else settings.preset][1]
     return round(channel.tx_power_dbm - _subcarriers_db(channel), 1)
 
 
 def most_power_dbm(settings: BudgetSettings) -> float:
-    """The most power per resource element that counts.
+    """The most power in dBm per resource element that counts under `settings`.
 
-    In-band and guard-band carriers share LTE's amplifier. Their SINR is the one that
-    closes the link at 164 dB with that carrier's 35 dBm, so it must not be paired with a standalone carrier's power.
+    In-band and guard-band carriers share LTE's amplifier. Their SINR is the one that closes the link at 164 dB with
+    that carrier's 35 dBm, so it must not be paired with a standalone carrier's power.
     """
     is_shared = _PAIRS[settings.preset][1] is _SHARED_CARRIER and "tx_power_dbm" not in settings.downlink
     return preset_power_dbm(settings) if is_shared else np.inf
@@ -134,13 +134,13 @@ def _subcarriers_db(channel: Channel) -> float:
 def uplink_mcl_db(
     settings: BudgetSettings, npi_dbm: ArrayLike | None = None, npi_bandwidth_hz: float = SUBCARRIER_HZ
 ) -> Floats:
-    """The uplink's MCL against thermal noise, or against each given NPI."""
+    """The uplink's MCL in dB by `settings`: against thermal noise, or each `npi_dbm` within `npi_bandwidth_hz`."""
     if npi_dbm is None:
         return floats(uplink(settings).mcl_db)
     return floats(uplink(settings, -10 * float(lg(npi_bandwidth_hz))).mcl_db - floats(npi_dbm))
 
 
 def downlink_mcl_db(settings: BudgetSettings, rs_power_dbm: ArrayLike) -> Floats:
-    """The downlink's MCL for each power per resource element."""
+    """The downlink's MCL in dB by `settings`, for each `rs_power_dbm` per resource element."""
     follows_power = "tx_power_dbm" not in settings.downlink
     return floats(downlink(settings, 0).mcl_db + follows_power * np.minimum(rs_power_dbm, most_power_dbm(settings)))

@@ -30,6 +30,8 @@ class Draws:
 
     shadowing: Singles
     """A normal score for each site."""
+    common_shadowing: Floats
+    """The part of those scores that all sites have in common."""
     bpl_rank: Ints
     """The position among the equally likely values of the BPL: a row for each site, or one if they are all alike."""
     shared: Singles
@@ -86,8 +88,9 @@ class Devices:
 
     @property
     def shadowing_db(self) -> Floats:
-        """On the path to the cell that serves."""
-        return floats(self.servers.sigma_db.take(self._path) * self._chosen(self.draws.shadowing))
+        """On the path to the cell that serves, in two rows: the part common to all sites, and that site's own."""
+        common, whole = self.draws.common_shadowing, self._chosen(self.draws.shadowing)
+        return floats(self.servers.sigma_db.take(self._path) * [common, whole - common])
 
     @property
     def bpl_rank(self) -> Ints:
@@ -211,12 +214,18 @@ def _draws(count: int, sites: int, site_correlation: float, bpl_correlation: flo
     uniform = (uniform.argsort().argsort() + 0.5) / count
     scores = ndtri(uniform)
 
-    def by_site(first: Floats, rest: Floats, correlation: float) -> Floats:
-        """The first site takes one coordinate for itself, as it matters most."""
-        common = np.sqrt(correlation) * first + np.sqrt(1 - correlation) * rest[0]
-        return np.vstack([first, np.sqrt(correlation) * common + np.sqrt(1 - correlation) * rest[1:]])
+    def by_site(first: Floats, rest: Floats, correlation: float) -> tuple[Floats, Floats]:
+        """The sites' scores and their common part. The first site matters most, so it gets a coordinate of its own."""
+        common = correlation * first + np.sqrt(correlation * (1 - correlation)) * rest[0]
+        return np.vstack([first, common + np.sqrt(1 - correlation) * rest[1:]]), common
 
-    shadowing = by_site(scores[0], scores[4::2], site_correlation)
-    bpl = scores[1:2] if bpl_correlation == 1 else by_site(scores[1], scores[5::2], bpl_correlation)
+    shadowing, common = by_site(scores[0], scores[4::2], site_correlation)
+    bpl = scores[1:2] if bpl_correlation == 1 else by_site(scores[1], scores[5::2], bpl_correlation)[0]
     rank = (ndtr(bpl) * len(PROBABILITIES)).astype(np.intp).clip(max=len(PROBABILITIES) - 1)
-    return Draws(shadowing.astype(np.float32), rank, scores[2].astype(np.float32), uniform[3])
+    return Draws(
+        shadowing=shadowing.astype(np.float32),
+        common_shadowing=common,
+        bpl_rank=rank,
+        shared=scores[2].astype(np.float32),
+        noise=uniform[3],
+    )

@@ -62,7 +62,7 @@ class Points:
 
     @classmethod
     def of(cls, table: pd.DataFrame, layer: Local) -> "Points":
-        """From a table of `MAP_COLUMNS`."""
+        """The rows of a `table` of `MAP_COLUMNS`, on the plane and scales of `layer`."""
         east_m, north_m = np.nan_to_num(to_plane_m(table.lat, table.lon, layer.origin))
         decades = lg(np.maximum(table.distance_m, 1))
         bearing_rad = np.radians(floats(table.bearing_deg.fillna(0)))
@@ -104,7 +104,7 @@ class Pairs:
     """Each point of a row with each point of the same row of `others`. Results are rows x points x other points."""
 
     def __init__(self, points: Points, rows: Ints, others: Ints, neighbours: Ints | None = None) -> None:
-        """`neighbours` are those that each row is predicted from, if they are not the `others`."""
+        """Pair `rows` with `others`, both of `points`. A row is predicted from those, or from its `neighbours`."""
         self._points, self._rows, self._others = points, rows, others
         self._neighbours = others if neighbours is None else neighbours
         self._decays: dict[tuple[str, float], Singles] = {}
@@ -132,7 +132,7 @@ class Pairs:
         }
 
     def shape(self, component: Component) -> Singles:
-        """A component's correlation between two points that share its field."""
+        """The correlation of a `component` between two points that share its field."""
         scales = ((name, getattr(component, name)) for name in ("distance_m", "bearing_deg", "radial_decades"))
         factors: list[Singles | Floats] = [self._decay(name, scale) for name, scale in scales if scale]
         if component.kind == "cosine":
@@ -166,7 +166,7 @@ class Pairs:
 
 
 def correlations(points: Points, rows: Ints, components: Sequence[Component]) -> Singles:
-    """Each component's correlation between the points of each row: rows x components x points x points."""
+    """The correlation of all `components` among the `points` of each of `rows`: rows x components x points x points."""
     pairs, result = Pairs(points, rows, rows), np.empty((len(rows), len(components), *2 * rows.shape[1:]), np.float32)
     for number, component in enumerate(components):
         np.multiply(pairs.shape(component), pairs.same.get(component.shared_by, True), out=result[:, number])
@@ -177,6 +177,7 @@ class Covariance:
     """The sum of the components. Those that depend on distance alone, which are most, come from one table."""
 
     def __init__(self, points: Points, components: Sequence[Component]) -> None:
+        """Tabulate the `components` for these `points`."""
         self._points, self._others = points, dict[str, list[Component]]()
         distance_m = ((np.arange(_STEPS) + 0.5).clip(max=_STEPS * np.arange(_STEPS)) / _STEPS_PER_ROOT_M) ** 2
         sharing = np.arange(2 ** len(_OWNERS))[:, None]
@@ -189,7 +190,7 @@ class Covariance:
             self._table += applies * item.variance_db2 * np.exp(-distance_m / (item.distance_m or np.inf))
 
     def between(self, rows: Ints, others: Ints, neighbours: Ints | None = None) -> Floats:
-        """In dB squared, for the `Pairs` of `rows` and `others`."""
+        """The covariance in dB squared of the `Pairs` of `rows`, `others` and `neighbours`."""
         pairs = Pairs(self._points, rows, others, neighbours)
         sharing = sum(pairs.same[name].view(np.uint8) * np.uint8(2**bit) for bit, name in enumerate(_OWNERS))
         step = np.minimum(np.sqrt(pairs.distance_m) * _STEPS_PER_ROOT_M, _STEPS - 1).astype(np.uint16)
@@ -201,7 +202,7 @@ class Covariance:
 
 
 def batches(count: int) -> Iterator[slice]:
-    """Slices that cover so many neighbourhoods."""
+    """Slices that cover `count` neighbourhoods."""
     return (slice(start, start + _BATCH) for start in range(0, count, _BATCH))
 
 

@@ -32,11 +32,12 @@ def build_links(
     patterns: Mapping[str, Pattern],
     surroundings: Surroundings | None = None,
 ) -> pd.DataFrame:
-    """Return one row for each point, with the same index.
+    """The path to each of the `points` from its cell, as a row with the same index.
 
-    A point needs a position and the `cell_id` of a row of `sites`, or else `distance_m`; without either its distance
-    is NaN. Gaps in the site table are filled from `radio`. The two pattern columns hold the nominal attenuation, and
-    NaN where the azimuth or tilt is unknown. Indoors a device's own height is ignored, as its floor tells it.
+    A point needs a position and the `cell_id` of a row of `sites`, or else `distance_m`; without either its distance is
+    NaN. Gaps in the site table are filled from `radio`, `patterns` holds the antenna files, and `surroundings` the
+    maps. The two pattern columns hold the nominal attenuation in dB, and NaN where the azimuth or tilt is unknown.
+    Indoors a device's own height is ignored, as its floor tells it.
     """
     at = points.reindex(columns=_POINT_COLUMNS).astype(float)
     text = points.reindex(columns=["cell_id", "clutter"]).astype("str")
@@ -95,12 +96,19 @@ def as_tilted(parameters: ParameterSet, cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def carrier_mhz(table: pd.DataFrame) -> pd.Series:
-    """A table's `freq_mhz` or, failing that, the frequency of its `earfcn`."""
+    """The `freq_mhz` of each row of `table` or, failing that, the frequency of its `earfcn`."""
     return table.freq_mhz.fillna(pd.Series(earfcn_to_mhz(table.earfcn), index=table.index))
 
 
+def distance_from_mast_m(samples: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
+    """The distance in metres of each of the `samples` from its cell in `sites`: by position, else as its file says."""
+    mast = sites.set_index("cell_id")[["lat", "lon"]].reindex(samples.cell_id)
+    distance_m = distance_and_bearing(mast.lat, mast.lon, samples.lat, samples.lon)[0]
+    return pd.Series(distance_m, samples.index).fillna(samples.distance_m)
+
+
 def band_of(parameters: ParameterSet, cells: pd.DataFrame) -> Floats:
-    """The nominal band of each cell."""
+    """The nominal band in MHz of each of the `cells`, or of the typical cell of `parameters` if it has none."""
     return nominal_band_mhz(carrier_mhz(cells).fillna(parameters.radio.freq_mhz))
 
 
@@ -126,7 +134,10 @@ def antenna_loss_db(outdoor: Outdoor, horizontal_db: Floats, vertical_db: Floats
 def pattern_cuts_db(
     cells: pd.DataFrame, bearing_deg: Floats, depression_deg: Floats, patterns: Mapping[str, Pattern]
 ) -> tuple[Floats, Floats]:
-    """Nominal horizontal and vertical attenuation, which add up to the whole. `cells` has a row for each path."""
+    """The nominal horizontal and vertical attenuation in dB of paths at `bearing_deg` and `depression_deg`.
+
+    The two add up to the whole. `cells` has a row for each path, and `patterns` holds their antenna files.
+    """
     off_deg = bearing_deg - cells.azimuth_deg.to_numpy()
     beamwidth_deg = cells.beamwidth_deg.where(cells.beamwidth_deg > 0, antenna.BEAMWIDTH_DEG).to_numpy()
     horizontal_db = np.where(beamwidth_deg >= OMNI_FROM_DEG, 0, antenna.horizontal_loss_db(off_deg, beamwidth_deg))
@@ -146,7 +157,7 @@ def pattern_cuts_db(
 
 
 def typical_vertical_db(radio: Radio, distance_m: Floats | float) -> Floats:
-    """The nominal vertical attenuation of the typical cell over flat ground; NaN if its tilt is unknown."""
+    """The nominal vertical attenuation in dB of the cell `radio` at `distance_m`; NaN if its tilt is unknown."""
     depression_deg = antenna.depression_deg(radio.height_m - radio.device_height_m, distance_m)
     return antenna.vertical_loss_db(depression_deg - (np.nan if radio.tilt_deg is None else radio.tilt_deg))
 

@@ -158,7 +158,7 @@ def _correction(
 
 
 def new_site_inflation(layer: Local) -> float:
-    """By how much the variance grows, and the correction shrinks, at a site that was not measured.
+    """The factor by which the variance of `layer` grows, and its correction shrinks, at a site that was not measured.
 
     What sites have in common was learnt from only so many of them, so this is Student's t over the normal, squared.
     """
@@ -166,7 +166,7 @@ def new_site_inflation(layer: Local) -> float:
 
 
 def find_neighbours(points: Points, known: Ints, targets: Ints) -> Ints:
-    """For each target, a row of known points and then the target itself. -1 fills the row where there are too few."""
+    """For each of the `targets` among `points`, a row of `known` points and then itself. -1 pads a short row."""
     known = np.random.default_rng(0).permutation(known)
     chosen = np.empty((len(targets), 0), np.intp)
     for owner, side_m, count in _RINGS:

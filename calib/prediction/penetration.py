@@ -55,12 +55,12 @@ class PointLosses:
 def measured_penetration(
     parameters: ParameterSet, placement: Placement, building_type: str | None = None
 ) -> Penetration | None:
-    """The fit for a placement, if it was measured."""
+    """The fit in `parameters` for a `placement`, in a `building_type` or in all, if it was measured."""
     return parameters.indoor.group(placement, building_type) if parameters.indoor else None
 
 
 def measured_placements(parameters: ParameterSet) -> list[Placement]:
-    """Those that have a fit, shallowest first."""
+    """The placements that `parameters` have a fit for, shallowest first."""
     return [placement for placement in INDOOR_PLACEMENTS if measured_penetration(parameters, placement)]
 
 
@@ -72,9 +72,10 @@ def penetration_for(
     reference: ReferenceName | None = None,
     freq_mhz: float | None = None,
 ) -> Distribution:
-    """The loss at a random spot over that of the street outside. A `reference` replaces the measurements.
+    """The loss in dB, by `parameters`, at a random spot of a `placement` and `building_type` over that of the street.
 
-    A placement that was not measured gets TR 45.820 scenario 1, but never less than a shallower one that was.
+    A published `reference` at `freq_mhz` replaces the measurements. A placement that was not measured gets TR 45.820
+    scenario 1, but never less than a shallower one that was.
     """
     if placement == "outdoor":
         return _NO_LOSS
@@ -179,7 +180,7 @@ def outdoor_level_error_db(parameters: ParameterSet, freq_mhz: float) -> float:
 
 
 def term_values(points: pd.DataFrame, types: list[str]) -> pd.DataFrame:
-    """What each effect of the model multiplies. NaN where it is not known."""
+    """What each effect of the model multiplies at `points`, with these `types` of building. NaN where it is unknown."""
     values = {
         "per_basement_level": (-1 - points.floor).clip(lower=0),
         "per_floor": (points.floor - 1).clip(lower=0),
@@ -242,7 +243,7 @@ def _term_effects(
 def penetration_notes(
     parameters: ParameterSet, placements: Iterable[Placement], freq_mhz: float | None = None
 ) -> list[Finding]:
-    """What `penetration_for` has to assume for these placements at this frequency."""
+    """What `penetration_for` has to assume with `parameters` for these `placements` at `freq_mhz`."""
     wanted = set(placements)
     indoors = [placement for placement in INDOOR_PLACEMENTS if placement in wanted]
     missing = [placement for placement in indoors if not measured_penetration(parameters, placement)]
@@ -260,7 +261,7 @@ def _stand_in_note(parameters: ParameterSet, missing: list[Placement]) -> Findin
 
 
 def npi_dbm(parameters: ParameterSet, bandwidth_hz: float) -> Distribution | None:
-    """The measured uplink noise plus interference within a bandwidth, with equal weight for each cell."""
+    """The uplink noise plus interference of `parameters` in dBm within `bandwidth_hz`, each cell counting alike."""
     noise = parameters.indoor.npi if parameters.indoor else None
     if noise is None:
         return None

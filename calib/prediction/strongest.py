@@ -49,9 +49,10 @@ _LEADS = np.linspace(-_GRID[-1], 10, 2001)
 
 
 class CellTables:
-    """Median levels from `cells`, rows of a site table, at points on a plane."""
+    """The portable layer of a whole network as look-up tables, for millions of paths over flat ground."""
 
     def __init__(self, parameters: ParameterSet, cells: pd.DataFrame, plane: Plane) -> None:
+        """Tabulate the law of `parameters` for `cells`, rows of a site table, on `plane`."""
         self._parameters, cells = parameters, as_tilted(parameters, cells)
         own = build_links(cells[["cell_id"]], cells, parameters.radio, parameters.patterns)
         self.positions_m = plane.metres(cells.lat, cells.lon)
@@ -78,7 +79,7 @@ class CellTables:
         self._least_pattern_db = self._horizontal_db.min() + min(self._vertical_db.min(), 0)
 
     def rsrp_dbm(self, cells: Ints, points_m: Floats) -> Singles:
-        """A row of levels for each cell, with a column for each point."""
+        """A row of median levels in dBm for each of `cells`, by position, with a column for each of `points_m`."""
         origin_m = points_m[0]  # single precision is too coarse for whole UTM coordinates
         points, masts = ((where - origin_m).T.astype(np.float32) for where in (points_m, self.positions_m[cells]))
         east_m, north_m = points[0] - masts[0, :, None], points[1] - masts[1, :, None]
@@ -97,7 +98,7 @@ class CellTables:
         return np.asarray(self._radiated_dbm[cell] - loss_db)
 
     def ceiling_dbm(self, cells: Ints, distance_m: Floats) -> Singles:
-        """A level that each cell cannot exceed at this distance or beyond, in any direction."""
+        """A level in dBm that each of `cells` cannot exceed at its `distance_m` or beyond, in any direction."""
         least_loss_db = self._least_loss_db.take(self._path_step(cells, distance_m)) + self._least_pattern_db
         return np.asarray(self._radiated_dbm[cells] - least_loss_db)
 
@@ -168,7 +169,7 @@ class Strongest:
 
 
 def find_strongest(tables: CellTables, points_m: Floats, count: int) -> Strongest:
-    """Search the network at rows of easting and northing. With fewer sites than `count`, there are fewer columns."""
+    """The `count` strongest sites in `tables`, or all if there are fewer, at `points_m` on the tables' plane."""
     search = _Search(tables, count)
     shape = (len(points_m), search.count)
     found = Strongest(np.empty(shape, np.intp), np.empty(shape), np.empty(len(points_m)))
@@ -257,14 +258,15 @@ def _compact_groups(columns_m: Floats, rows: Ints) -> Iterator[Ints]:
 
 
 def site_correlation(band: BandModel) -> float:
-    """The share of shadowing's variance that all sites have in common: the measured one, or else the textbook's."""
+    """The share of shadowing's variance in `band` that all sites have in common: as measured, or the textbook's."""
     return SITE_CORRELATION if band.site_correlation is None else float(np.clip(band.site_correlation, 0, 0.99))
 
 
 def given_serving(parameters: ParameterSet, links: pd.DataFrame, sites: pd.DataFrame) -> tuple[Floats, Floats]:
-    """For each link, given that its cell serves: the gain over the law's median, and the variance that is taken away.
+    """For each of `links`, given that its cell serves: the gain in dB over the median, and the variance taken away.
 
-    The rivals are the other sites on the cell's carrier. Both are NaN for a link with no position.
+    The law is that of `parameters`, and the rivals are the other `sites` on the cell's carrier. Only a site's own part
+    of the shadowing sways the choice. Both results are NaN for a link with no position.
     """
     choice = parameters.selection.choice if parameters.selection else Choice()
     gain_db, removed_db2 = np.full((2, len(links)), np.nan)

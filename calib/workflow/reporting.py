@@ -24,8 +24,8 @@ from calib.report.document import FIGURES_FOLDER, PAGE_NAME, WORKBOOK_NAME, writ
 from calib.report.style import font_notes
 from calib.settings.campaign import Settings, SettingsSource
 from calib.settings.plan import CellKeys
-from calib.workflow.device_files import DEVICE_FILES, write_devices
 from calib.workflow.inputs import devices_from
+from calib.workflow.plan_files import DEVICE_FILES, write_devices
 from calib.workflow.results import load_results
 
 _REPORTED_TABLES = {"plan", "check", "budget", "coverage", "devices", "report"}

@@ -85,7 +85,7 @@ def run(
     # Imported here so that `fit` need not wait for the plotting libraries.
     from calib.report.document import PAGE_NAME, WORKBOOK_NAME
     from calib.workflow import reporting
-    from calib.workflow.device_files import DEVICE_FILES
+    from calib.workflow.plan_files import DEVICE_FILES
 
     if isinstance(devices, str | os.PathLike):
         settings, devices = Settings.of(settings).override(devices={"file": devices}), None

@@ -17,8 +17,8 @@ from pyproj import Geod, Transformer
 
 from calib.core.errors import CalibError
 from calib.geodata.vector import read_vector
-from calib.planning.coverage_files import write_weak_areas
 from calib.planning.network import Grid, read_area
+from calib.workflow.plan_files import write_weak_areas
 
 DRIVERS = {
     "shp": "ESRI Shapefile",

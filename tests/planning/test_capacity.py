@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from calib import estimate_capacity
-from calib.planning.capacity.airtime import Queue, pareto_mean
-from calib.planning.capacity.rates import read_rates
+from calib.planning.capacity.airtime import Queue, pareto_mean, read_rates
 from calib.propagation.penetration import tr45820
 from calib.settings.campaign import Settings
 

@@ -10,7 +10,7 @@ from calib.fitting.indoor.fit import fit_indoor
 from calib.parameters.storage import save_parameters
 from calib.parameters.textbook import textbook_parameters
 from calib.planning.caveats import withholding
-from calib.planning.radius import planning_radius_m
+from calib.planning.check import planning_radius_m
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.settings.campaign import Settings

@@ -38,7 +38,10 @@ _RANDOM_SHARE_PER_DB, _UNDER_MAST_M = 0.012, 60.0
 
 
 def horizontal_cut_db(pattern: Pattern | None, beamwidth_deg: float) -> Floats:
-    """The attenuation at each whole degree from boresight: a file's, or that of 3GPP TR 36.814, table A.2.1.1-2."""
+    """The attenuation in dB at each whole degree from boresight.
+
+    It is that of a file's `pattern`, or else of 3GPP TR 36.814, table A.2.1.1-2, at `beamwidth_deg`.
+    """
     if pattern is not None:
         return floats(pattern.horizontal_db)
     if beamwidth_deg >= OMNI_FROM_DEG:
@@ -47,13 +50,13 @@ def horizontal_cut_db(pattern: Pattern | None, beamwidth_deg: float) -> Floats:
 
 
 def attenuation_db(cut_db: Floats, bearing_rad: Floats, azimuth_deg: Floats) -> Floats:
-    """Look a cut up for bearings and azimuths that broadcast together."""
+    """The attenuation in dB by `cut_db` at `bearing_rad` from an antenna at `azimuth_deg`. The two broadcast."""
     off_deg = np.rint(np.degrees(bearing_rad) - np.nan_to_num(azimuth_deg)).astype(int)
     return np.where(np.isnan(azimuth_deg), _MEAN_PATTERN_DB, cut_db.take(off_deg, mode="wrap"))
 
 
 def lg_distance(distance_m: Floats, height_m: Floats | float, pivot_m: Floats | float) -> Floats:
-    """Log distance, flattened near the mast so that loss with the vertical pattern is nearly linear in it."""
+    """lg of `distance_m` over `pivot_m`, flattened near a mast of `height_m`, where a path passes under the beam."""
     return lg(np.hypot(distance_m, _FLAT_WITHIN_HEIGHTS * height_m) / pivot_m)
 
 
@@ -61,6 +64,7 @@ class Bins:
     """Places in the smallest squares of which no more than `most` are needed."""
 
     def __init__(self, points_m: np.ndarray, most: int) -> None:
+        """Put `points_m` into at `most` so many bins."""
         side_m = _SMALLEST_BIN_M
         while True:
             key = points_m.real // side_m * 2**24 + points_m.imag // side_m
@@ -71,7 +75,7 @@ class Bins:
         self.points_m = self.mean(points_m.real) + 1j * self.mean(points_m.imag)
 
     def mean(self, values: Floats) -> Floats:
-        """Average a value of the places over each bin."""
+        """Average the places' `values` over each bin."""
         return floats(np.bincount(self._of_place, values) / self.count)
 
     def separation_m(self) -> Floats:
@@ -98,6 +102,7 @@ class Levels:
     """
 
     def __init__(self, points_m: np.ndarray, loss_db: Floats, cut_db: Floats, expected: ExpectedCell) -> None:
+        """Bin the `loss_db` at `points_m` of a cell with the horizontal `cut_db`, which should be as `expected`."""
         self._cut_db = np.minimum(cut_db, _BACK_DB)
         self.bins, self._expected = Bins(points_m, _MOST_LEVEL_BINS), expected
         separation_m = self.bins.separation_m()
@@ -109,17 +114,17 @@ class Levels:
         self.strongest_m = complex(self.bins.points_m[self._loss_db.argmin()])
 
     def mean_db(self, values_db: Floats) -> tuple[float, float]:
-        """The mean of a value of the places, and the variance that shadowing gives it."""
+        """The mean of the places' `values_db`, and the variance in dB squared that shadowing gives it."""
         share = np.sqrt(self.bins.count) / np.sqrt(self.bins.count).sum()
         return float(share @ self.bins.mean(values_db)), float(share @ self._shadowing @ share)
 
     def main_lobe_share(self, azimuth_deg: Floats) -> Floats:
-        """For each azimuth, the share of the cell's measured area that lies in its main lobe."""
+        """For each `azimuth_deg`, the share of the cell's measured area that lies in its main lobe."""
         off_deg = wrap_deg(np.degrees(np.angle(self.bins.points_m)) - azimuth_deg[:, None])
         return floats(np.exp(-((off_deg / _LOBE_DEG) ** 2)).mean(axis=1))
 
     def log_likelihood(self, shift_m: np.ndarray, azimuth_deg: Floats) -> Floats:
-        """For each pair of a move of the mast and an azimuth, up to a constant. The azimuths may all be NaN.
+        """The log-likelihood, up to a constant, of each pair of a mast's `shift_m` and an `azimuth_deg` or NaN.
 
         The cell's own coefficients are integrated out (Rasmussen and Williams, Gaussian Processes for Machine Learning,
         2006, section 2.7). So is its variance, which turns the normal density into Student's.
@@ -156,6 +161,7 @@ class Sectors:
     """
 
     def __init__(self, members: Ints, cuts_db: list[Floats], points_m: np.ndarray, strongest: Ints) -> None:
+        """Bin which of a mast's `members`, with these horizontal `cuts_db`, was the `strongest` at `points_m`."""
         self.members, self._cuts_db = members, cuts_db
         self.scale_db = _USUAL_LOGIT_SCALE_DB
         """The lead in the nominal pattern that makes a sector e times as likely to be the strongest."""
@@ -168,7 +174,7 @@ class Sectors:
         return floats(np.degrees(np.angle(self._counts @ np.exp(1j * np.angle(self._bins.points_m)))) % 360)
 
     def log_likelihood(self, shift_m: np.ndarray, azimuth_deg: Floats, offset_db: Floats | float = 0.0) -> Floats:
-        """For each pair of a move of the mast and a row of the members' azimuths. `offset_db` weakens members."""
+        """The log-likelihood of each `shift_m` with its row of `azimuth_deg`. `offset_db` weakens members."""
         path_m = self._bins.points_m - shift_m[:, None, None]
         bearing = np.angle(path_m[:, 0])
         cuts = enumerate(self._cuts_db)
@@ -180,7 +186,7 @@ class Sectors:
 
 
 def fit_logit_scale(carriers: list[tuple[Sectors, Floats]]) -> None:
-    """Set how sharp the borders between sectors are in this network, from carriers with their listed azimuths.
+    """Set how sharp, in dB, the borders between sectors are, from `carriers` with their listed azimuths.
 
     The median keeps faulty masts from blurring them.
     """

@@ -73,7 +73,7 @@ class Mast:
         return sum(len(self.cells[number].residual_db) for number in cells)
 
     def log_likelihood(self, shift_m: np.ndarray, azimuth_deg: Floats) -> Floats:
-        """The log-likelihood of each pair of a move of the mast and a row of its cells' azimuths."""
+        """The log-likelihood of each pair of the mast's `shift_m` and a row of its cells' `azimuth_deg`."""
         total = self.level_weight * sum(
             cell.levels.log_likelihood(shift_m, azimuth_deg[:, number]) for number, cell in enumerate(self.cells)
         )
@@ -83,7 +83,7 @@ class Mast:
         return floats(total)
 
     def azimuth_log_likelihood(self, number: int, azimuth_deg: Floats, tried_deg: Floats) -> Floats:
-        """The log-likelihood, up to a constant, of each azimuth tried for one cell while the others stay."""
+        """The log-likelihood of each `tried_deg` for the cell `number`, while the others stay at `azimuth_deg`."""
         levels = self.cells[number].levels
         # A cell seldom points where it was never heard. The route may be the cause, so this counts for little.
         total = levels.log_likelihood(NO_SHIFT, tried_deg) + np.log(

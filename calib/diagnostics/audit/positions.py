@@ -48,12 +48,12 @@ class UsualRange:
 
     @classmethod
     def of(cls, masts: list[Mast]) -> Self:
-        """Estimate it robustly, so that misplaced masts do not count."""
+        """Estimate it from `masts` robustly, so that misplaced ones do not count."""
         values = [_lg_range(mast, NO_SHIFT)[0] for mast in masts] or [0.0]
         return cls(float(np.median(values)), max(median_abs_deviation(values, scale="normal"), _LEAST_LG_RANGE_SD))
 
     def log_likelihood(self, mast: Mast, shift_m: np.ndarray) -> Floats:
-        """The log-likelihood of each move of a mast. Only being heard too far away counts against it."""
+        """The log-likelihood of each `shift_m` of a `mast`. Only being heard too far away counts against it."""
         return -0.5 * (np.maximum(_lg_range(mast, shift_m) - self.lg_median, 0) / self.lg_sd) ** 2
 
 
@@ -63,7 +63,7 @@ def _lg_range(mast: Mast, shift_m: np.ndarray) -> Floats:
 
 
 def audit_position(mast: Mast, corrected_deg: Floats, usual: UsualRange) -> SiteFault | None:
-    """A move of the mast that explains its measurements better than any correction of its azimuths does."""
+    """A move of `mast`, given the `usual` range, that explains its levels better than `corrected_deg` does."""
     if _bin_count(mast) < _LEAST_BINS:
         return None
 
@@ -104,7 +104,7 @@ def datum_masts(masts: list[Mast]) -> list[Mast]:
 
 
 def find_datum_shift(masts: list[Mast]) -> DatumShift | None:
-    """One shift that suits most of the masts."""
+    """One shift, in metres east and north, that suits most of the `masts`."""
     listed = floats([_moved(mast, NO_SHIFT) for mast in masts])
 
     def log_ratios(tried_m: np.ndarray) -> Floats:

@@ -8,14 +8,14 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.findings import Finding, finding
 from calib.core.placement import CLASSES, MCL_CLASSES_DB, class_of
-from calib.fitting.indoor.groups import describe_groups
-from calib.fitting.indoor.model import FittedModel
-from calib.fitting.indoor.plausibility import (
+from calib.diagnostics.physics import (
     is_stronger_inside,
     near_zero_findings,
     order_findings,
     stronger_inside_findings,
 )
+from calib.fitting.indoor.groups import describe_groups
+from calib.fitting.indoor.model import BplResult
 from calib.fitting.indoor.spots import survey_buildings, with_penetration_loss
 from calib.geodata.cells import das_ids
 from calib.geodata.surroundings import Surroundings
@@ -53,21 +53,24 @@ class IndoorFit:
 def fit_indoor(
     campaign: Campaign, parameters: ParameterSet, settings: Settings, surroundings: Surroundings | None = None
 ) -> IndoorFit:
-    """Fit penetration loss and uplink noise. `parameters` holds the outdoor layers; unused rows go to the ledger."""
-    noise, noise_notes = fit_noise(campaign.samples, campaign.sites, settings.indoor.npi_bandwidth_hz)
+    """Fit penetration loss and uplink noise to the indoor rows of `campaign`, under `settings`.
+
+    `parameters` hold the outdoor layers, and `surroundings` their maps. Unused rows go to the campaign's ledger.
+    """
+    noise, noise_notes = _fit_noise(campaign.samples, campaign.sites, settings.indoor.npi_bandwidth_hz)
     survey = survey_buildings(campaign, parameters, settings)
     notes = survey.notes + noise_notes
     if survey.spots.empty:
         indoor = Indoor(freq_mhz=parameters.radio.freq_mhz, buildings=0, spots=0, lost_spots=0, npi=noise)
         return IndoorFit(indoor if noise else None, pd.DataFrame(columns=SPOT_COLUMNS), notes)
-    spots = graded(with_penetration_loss(survey, parameters, surroundings), noise, settings)
+    spots = _graded(with_penetration_loss(survey, parameters, surroundings), noise, settings)
     freq_mhz = float(spots.freq_mhz.quantile(0.5, interpolation="lower"))
     indoor = Indoor(
         freq_mhz=freq_mhz,
         buildings=spots.building.nunique(),
         spots=len(spots),
         lost_spots=int(spots.lost.sum()),
-        spot_classes=class_counts(spots),
+        spot_classes=_class_counts(spots),
         truncated=survey.truncated,
         npi=noise,
     )
@@ -75,7 +78,7 @@ def fit_indoor(
     stronger = is_stronger_inside(compared)
     notes += near_zero_findings(compared, freq_mhz) + stronger_inside_findings(compared[stronger])
     if not stronger.all():
-        model = FittedModel(compared[~stronger])
+        model = BplResult(compared[~stronger])
         fits, resamples = describe_groups(model, freq_mhz, outdoor_level_error_db(parameters, freq_mhz))
         indoor = indoor.model_copy(
             update={
@@ -120,7 +123,7 @@ def _fit_notes(indoor: Indoor) -> list[Finding]:
     ]
 
 
-def fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -> tuple[Noise | None, list[Finding]]:
+def _fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -> tuple[Noise | None, list[Finding]]:
     """Summarise the NPI of the outdoor cells, wherever it was logged."""
     rows = samples[samples.npi_dbm.notna()]
     rows = rows[~rows.cell_id.isin(das_ids(sites))]
@@ -142,7 +145,7 @@ def fit_noise(samples: pd.DataFrame, sites: pd.DataFrame, bandwidth_hz: float) -
     return noise, [impossible]
 
 
-def graded(spots: pd.DataFrame, noise: Noise | None, settings: Settings) -> pd.DataFrame:
+def _graded(spots: pd.DataFrame, noise: Noise | None, settings: Settings) -> pd.DataFrame:
     """Add the level, margins and class. A spot is in outage if lost, beyond 164 dB, or beyond either link's MCL."""
     loss_db = spots.coupling_loss_db
     uplink_db = _uplink_mcl_db(spots, noise, settings) - loss_db
@@ -157,7 +160,7 @@ def graded(spots: pd.DataFrame, noise: Noise | None, settings: Settings) -> pd.D
     )
 
 
-def class_counts(spots: pd.DataFrame) -> dict[str, int]:
+def _class_counts(spots: pd.DataFrame) -> dict[str, int]:
     """How many graded spots are in each class."""
     return {name: int((spots.coverage_class == name).sum()) for name in CLASSES}
 

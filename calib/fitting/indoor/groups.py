@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from calib.core.placement import Placement
-from calib.fitting.indoor.model import FittedModel, as_stored, quantiles_db, spot_weights
+from calib.fitting.indoor.model import BplResult, as_stored, quantiles_db, spot_weights
 from calib.parameters.schema.indoor import BplDistribution, Penetration, Quantile, ReferenceGap
 from calib.propagation.arrays import Bools, Floats, floats
 from calib.propagation.distribution import Distribution
@@ -18,11 +18,12 @@ _LEAST_AT_RISK = 0.03  # beyond this the Kaplan-Meier curve jumps at every spot
 
 
 def describe_groups(
-    model: FittedModel, freq_mhz: float, model_error_db: float
+    model: BplResult, freq_mhz: float, model_error_db: float
 ) -> tuple[list[Penetration], dict[Placement, list[BplDistribution]]]:
-    """Describe every placement, and within it every type of building that has a term. Return the placements' draws too.
+    """Describe the loss by `model` at `freq_mhz` in every placement, and in every type of building that has a term.
 
-    `model_error_db` is the standard error of the outdoor model's level, which all spots compared with it share.
+    `model_error_db` is the standard error of the outdoor model's level, which all spots compared with it share. Returns
+    the descriptions, and each placement's draws from the posterior.
     """
     fits, resamples = [], {}
     for placement in model.placements:
@@ -38,7 +39,7 @@ def describe_groups(
 
 
 def _described(
-    model: FittedModel, spots: pd.DataFrame, building_type: str | None, model_error_db: float, freq_mhz: float
+    model: BplResult, spots: pd.DataFrame, building_type: str | None, model_error_db: float, freq_mhz: float
 ) -> Penetration:
     draws = model.mixtures(spots)
     stored, weight, levels = model.best_estimate(draws), spot_weights(spots), list(_QUANTILES.values())

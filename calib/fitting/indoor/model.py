@@ -34,14 +34,15 @@ _LEAST_SIGMA_DB, _LEAST_SHARE = 0.5, 1e-4
 
 
 def spot_weights(spots: pd.DataFrame) -> Floats:
-    """Each building counts once for each of its placements, however many spots it has there."""
+    """Weights of `spots` by which a building counts once for each of its placements, however many it has there."""
     return floats(1 / spots.groupby(["placement", "building"]).building.transform("size"))
 
 
-class FittedModel:
-    """The posterior, given spots with their descriptions and `building`, `bpl_db`, `lost` and `outdoor_sigma_db`."""
+class BplResult:
+    """The model of penetration loss, fitted by drawing from its posterior."""
 
     def __init__(self, spots: pd.DataFrame) -> None:
+        """Fit `spots`, which have their descriptions and `building`, `bpl_db`, `lost` and `outdoor_sigma_db`."""
         self.spots = spots.reset_index(drop=True)
         self.placements: list[Placement] = [name for name in INDOOR_PLACEMENTS if (spots.placement == name).any()]
         sizes = spots.drop_duplicates("building").building_type.value_counts()
@@ -73,7 +74,7 @@ class FittedModel:
         self._mean_db, self._effects_db = np.hsplit(self._posterior.coefficients, [count])
 
     def mixtures(self, spots: pd.DataFrame) -> Floats:
-        """For each draw, the loss at a random spot of a new building that is described like these, of one placement."""
+        """For each draw, the loss in dB at a random spot of a new building like those of `spots`, of one placement."""
         terms, weight = self._centred.to_numpy()[spots.index], self._weight[spots.index]
         order = np.argsort(terms @ self._effects_db.mean(axis=0), kind="stable")
         typical = order[np.searchsorted(np.cumsum(weight[order]) / weight.sum(), _TYPICAL_SPOTS)]
@@ -183,11 +184,11 @@ def _two_parts(mean_db: Floats, variance: Floats, weight: Floats) -> Floats:
 
 
 def quantiles_db(mixtures: Floats) -> Floats:
-    """For each mixture, the values of its `Distribution`."""
+    """For each row of `mixtures`, the equally likely losses of its `Distribution`, in dB."""
     return floats([Distribution.of_histogram(LOSSES_DB, weights).values_db for weights in _MIXTURE.weights(mixtures)])
 
 
 def as_stored(mixture: Floats) -> BplDistribution:
-    """One mixture, rounded to four digits."""
+    """One `mixture`, rounded to four digits."""
     values = (float(f"{value:.4g}") for value in mixture)
     return BplDistribution(family="mixture", parameters=dict(zip(_MIXTURE.parameters, values, strict=True)))

@@ -13,7 +13,7 @@ from calib.geodata.surroundings import Surroundings
 from calib.parameters import curves
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.devices import Devices, at_each_point
-from calib.prediction.links import band_of, carrier_mhz
+from calib.prediction.links import band_of, carrier_mhz, distance_from_mast_m
 from calib.prediction.outdoor import predict_outdoor
 from calib.prediction.penetration import SAME_BUILDING_M, placement_losses
 from calib.prediction.servers import Search, outdoor_cells
@@ -48,7 +48,7 @@ class Survey:
 
 
 def survey_buildings(campaign: Campaign, parameters: ParameterSet, settings: Settings) -> Survey:
-    """Average the campaign's indoor rows into spots. There may be none."""
+    """Average the indoor rows of `campaign` into spots, with the powers of `parameters` and the limit in `settings`."""
     rows, notes = _building_rows(campaign, settings.fit.min_distance_m)
     if rows.empty:
         return Survey(rows, rows, False, notes)
@@ -152,7 +152,7 @@ def _building_rows(campaign: Campaign, min_distance_m: float) -> tuple[pd.DataFr
         (on_das, finding("fit_das_cell")),
         (neighbour, finding("indoor_neighbour")),
         (
-            alone & ~(_mast_distance_m(rows, sites) >= min_distance_m),
+            alone & ~(distance_from_mast_m(rows, sites) >= min_distance_m),
             finding("indoor_outside_only"),
         ),
     ):
@@ -170,12 +170,6 @@ def _building_numbers(rows: pd.DataFrame) -> pd.Series:
     unplaced = ~named & rows.lat.isna()
     keys = keys.assign(name=rows.building_id, distance=rows.distance_m.where(unplaced), file=rows.file.where(unplaced))
     return keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-
-
-def _mast_distance_m(rows: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
-    masts = sites.set_index("cell_id").reindex(rows.cell_id)
-    distance_m = distance_and_bearing(masts.lat, masts.lon, rows.lat, rows.lon)[0]
-    return pd.Series(distance_m, rows.index).fillna(rows.distance_m)
 
 
 def _completed(rows: pd.DataFrame) -> pd.DataFrame:
@@ -201,10 +195,11 @@ def _notes(on_das: pd.DataFrame, indoors: pd.DataFrame) -> list[Finding]:
 
 
 def with_penetration_loss(survey: Survey, parameters: ParameterSet, surroundings: Surroundings | None) -> pd.DataFrame:
-    """Add `bpl_db`, and the `baseline` that it is measured from with its `outdoor_loss_db` and `outdoor_sigma_db`.
+    """The spots of `survey` with `bpl_db`, its `baseline`, and the `outdoor_loss_db` and `outdoor_sigma_db` of that.
 
-    The baseline is the first there is of: `outside`, the same cell outside the building; `model`, the calibrated
-    outdoor model; `other_cell`, the strongest cell outside. Where nothing was heard even outside there is none.
+    The baseline is the first there is of: `outside`, the same cell outside the building; `model`, the outdoor model of
+    `parameters` on the maps of `surroundings`; `other_cell`, the strongest cell outside. Where nothing was heard even
+    outside there is none.
     """
     spots = survey.spots.drop(columns="error_db")
     heard = survey.outside[~survey.outside.lost].sort_values("coupling_loss_db", kind="stable")

@@ -10,13 +10,12 @@ from scipy.special import expit
 from calib.core.campaign import Campaign
 from calib.core.findings import Finding, finding
 from calib.core.record import Z_95, interval
-from calib.fitting.mr.reference import drive_anchor
 from calib.fitting.mr.reports import find_das_cells, gather_reports, middle_dbm, middle_m, quantile, with_cells
-from calib.fitting.mr.users import Shift, Users
+from calib.fitting.mr.users import Shift, Users, drive_anchor
 from calib.parameters import curves
 from calib.parameters.posterior import curve_error_db, line_error, revised
 from calib.parameters.priors import PRIORS
-from calib.parameters.schema.mr import DasCell, MrCarrier, MrSummary
+from calib.parameters.schema.checks import DasCell, MrCarrier, MrSummary
 from calib.parameters.schema.outdoor import BandModel, Coefficient, Outdoor, Posterior
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.arrays import floats
@@ -56,7 +55,7 @@ class _CarrierFit:
 
 
 def fit_mr(campaign: Campaign, parameters: ParameterSet, settings: Settings) -> MrFit:
-    """Fit the reports of a campaign. `parameters` holds the drive test's outdoor model, or else the textbook's."""
+    """Fit the reports of `campaign` under `settings`, against the drive test's or textbook's law in `parameters`."""
     reports = gather_reports(campaign)
     if reports.empty:
         return MrFit(parameters.outdoor, None, [])

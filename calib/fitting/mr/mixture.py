@@ -42,16 +42,16 @@ class Mixture:
 
 
 def curve_terms(decades: Floats) -> Floats:
-    """What the parameters in `CURVE` multiply, at distances in decades from the pivot."""
+    """What the parameters in `CURVE` multiply, at distances that lie so many `decades` from the pivot."""
     x = np.clip(decades, -_WIDEST_DECADES, _WIDEST_DECADES)
     return np.column_stack([np.ones(len(x)), x, x**2])
 
 
 def fit_mixture(bins: pd.DataFrame, priors: Mapping[str, Normal]) -> Mixture:
-    """Maximise likelihood times priors.
+    """Find the most probable mixture for `bins`, under a normal prior for each parameter in `priors`.
 
-    Bins have `low_db`, `high_db`, `decades`, `blur_db` (the spread that their range of distance adds), `undriven`
-    and `weight`, the number of independent reports that they stand for.
+    Bins have `low_db`, `high_db`, `decades`, `blur_db` (the spread that their range of distance adds), `undriven` and
+    `weight`, the number of independent reports that they stand for.
     """
     steps = {"low_db": 1, "high_db": 1, "decades": 0.1, "blur_db": 1, "undriven": 1}
     pooled = bins.weight.groupby([np.floor(bins[name] / step + 0.5) * step for name, step in steps.items()]).sum()

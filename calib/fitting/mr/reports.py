@@ -6,9 +6,9 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.columns import MR_COUNT_COLUMNS
 from calib.core.findings import finding
-from calib.parameters.schema.mr import DasCell
+from calib.parameters.schema.checks import DasCell
 from calib.parameters.schema.network import Radio
-from calib.prediction.links import carrier_mhz
+from calib.prediction.links import carrier_mhz, distance_from_mast_m
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.bands import earfcn_to_mhz, nominal_band_mhz
 from calib.propagation.geometry import distance_and_bearing
@@ -28,15 +28,8 @@ _LEAST_NEAR_DBM, _LEAST_FAR_DBM = -97.0, -87.0
 _LEAST_CELLS, _MOST_OF_USUAL_SPREAD = 8, 0.5
 
 
-def distance_from_mast_m(samples: pd.DataFrame, sites: pd.DataFrame) -> pd.Series:
-    """By position where both ends have one, else as the file gives it."""
-    mast = sites.set_index("cell_id")[["lat", "lon"]].reindex(samples.cell_id)
-    distance_m = distance_and_bearing(mast.lat, mast.lon, samples.lat, samples.lon)[0]
-    return pd.Series(distance_m, samples.index).fillna(samples.distance_m)
-
-
 def gather_reports(campaign: Campaign) -> pd.DataFrame:
-    """The bins in `MR_COUNT_COLUMNS`, with `positioned`, and a sample's own position, carrier and power."""
+    """The reports of `campaign` in `MR_COUNT_COLUMNS`, with `positioned`, and a sample's place, carrier and power."""
     rows = campaign.samples[campaign.samples.origin == "mr"]
     blank = rows.rsrp_dbm.isna() & rows.limit_dbm.isna()
     campaign.ledger.set_samples_aside(rows[blank], finding("mr_no_level"))
@@ -59,9 +52,9 @@ def gather_reports(campaign: Campaign) -> pd.DataFrame:
 
 
 def with_cells(reports: pd.DataFrame, sites: pd.DataFrame, radio: Radio, settings: Settings) -> pd.DataFrame:
-    """Add `site_id` and `band_mhz`, and fill `freq_mhz` and `rs_power_dbm` as far as they are known.
+    """Add `site_id` and `band_mhz` to `reports`, and fill `freq_mhz` and `rs_power_dbm` from `sites` and `settings`.
 
-    The reports are LTE's. A power given for another band is NB-IoT's, some 15 dB higher, and is never borrowed.
+    The reports are LTE's. A power given for another band, that of `radio`, is some 15 dB higher and is never borrowed.
     """
     cell = sites.assign(freq_mhz=carrier_mhz(sites)).set_index("cell_id")[["site_id", "freq_mhz", "rs_power_dbm"]]
     number, ids = pd.factorize(reports.cell_id)
@@ -83,12 +76,12 @@ def with_cells(reports: pd.DataFrame, sites: pd.DataFrame, radio: Radio, setting
 
 
 def middle_m(reports: pd.DataFrame) -> Floats:
-    """The middle of each bin's distances; infinite for an open bin."""
+    """The middle of the distances of each bin of `reports`, in metres; infinite for an open bin."""
     return floats((reports.distance_low_m + reports.distance_high_m) / 2)
 
 
 def middle_dbm(reports: pd.DataFrame) -> Floats:
-    """The middle of each bin's levels; just beyond the edge for an open bin."""
+    """The middle of the levels of each bin of `reports`, in dBm; just beyond the edge for an open bin."""
     low, high = reports.rsrp_low_dbm.to_numpy(), reports.rsrp_high_dbm.to_numpy()
     return floats(
         np.select([np.isinf(low), np.isinf(high)], [high - _OPEN_BIN_DB, low + _OPEN_BIN_DB], (low + high) / 2)
@@ -96,12 +89,12 @@ def middle_dbm(reports: pd.DataFrame) -> Floats:
 
 
 def quantile(values: Floats, weight: Floats | pd.Series, share: float) -> float:
-    """A weighted quantile that is always one of the values."""
+    """The one of `values` at or below which lies this `share` of their `weight`."""
     return float(np.quantile(values, share, weights=floats(weight), method="inverted_cdf"))
 
 
 def find_das_cells(reports: pd.DataFrame, sites: pd.DataFrame) -> list[DasCell]:
-    """By the site table or, where it is silent, by strong reports that all come from one distance."""
+    """The indoor systems among the cells of `reports`: by `sites`, or else by strong reports from one distance."""
     marked = sites.set_index("cell_id").indoor.dropna().to_dict()
     totals = reports.groupby("cell_id")["count"].sum()
     by_table = [cell_id for cell_id in totals.index if marked.get(cell_id)]

@@ -33,7 +33,11 @@ class _Trial:
 def choose_form(
     places: pd.DataFrame, bands: list[BandModel], splits: Splits, wanted: str, device_height_m: float
 ) -> tuple[Form, list[Candidate]]:
-    """Return the simplest form within noise of the best, and the comparison. Places need `target_db`."""
+    """The simplest form of the `wanted` model, or of any, that predicts held-out `places` within noise of the best.
+
+    The places need `target_db`, and are divided by `splits`. `bands` and `device_height_m` are as for `PathLossModel`.
+    Also returns the comparison.
+    """
     rows = np.sort(np.random.default_rng(0).permutation(len(places))[:_MOST_PLACES])
     places, splits = places.iloc[rows], splits.take(rows)
     folds = random_folds(splits.sites if splits.named_sites >= FOLDS else splits.regions, _MOST_FOLDS)

@@ -23,7 +23,7 @@ _LEAST_RING_PLACES = 10
 
 
 def find_outliers(model: PathLossModel, used: Bools) -> tuple[PathLossResult, Bools]:
-    """Fit a mixture of shadowing and gross errors. Return the fit without the latter, and which places they are."""
+    """Fit `model` at the `used` places, allowing for gross errors. Return the fit without them, and which they are."""
     places = model.places
     lost, decades = places.lost.to_numpy(), lg(places.distance_m)
     # A few wrong positions far away would bend the first curve to themselves, and so look right.

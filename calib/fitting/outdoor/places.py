@@ -56,7 +56,7 @@ class Places:
 
 
 def outdoor_rows(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """The rows that the outdoor fit can use. Those that no other fit will use go to the ledger."""
+    """The `samples` that the outdoor fit can use with these `sites`. Those that no fit will use go to `ledger`."""
     rows = samples[(samples.placement == "outdoor") & (samples.origin == "test")]
     is_das = rows.cell_id.isin(das_ids(sites))
     no_distance = ~(rows.cell_id.isin(sites.cell_id) & rows.lat.notna()) & rows.distance_m.isna()
@@ -73,7 +73,10 @@ def outdoor_rows(samples: pd.DataFrame, sites: pd.DataFrame, ledger: Ledger) -> 
 def build_places(
     rows: pd.DataFrame, base: ParameterSet, ledger: Ledger, settings: Settings, surroundings: Surroundings | None
 ) -> Places:
-    """Average the rows by cell and square. `base` supplies the network."""
+    """Average `rows` by cell and square, with the network of `base` and the maps of `surroundings`.
+
+    `settings` give the square's side and the receiver's limit. Rows too near their mast go to `ledger`.
+    """
     if rows.lost.all():
         raise TooLittleDataError(
             "Every outdoor point was lost, so there is no level to fit. Add measurements nearer the sites."

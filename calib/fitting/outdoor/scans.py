@@ -59,7 +59,7 @@ class Scans:
 
 
 def detect_kind(readings: pd.DataFrame, places: pd.DataFrame) -> LogKind:
-    """Tell how a log was selected. Without signs to the contrary a receiver chose its cell: the cautious reading."""
+    """Tell how the `readings` at `places` were selected. To be cautious, by default a receiver chose its cell."""
     table = readings.drop_duplicates(["scan", "place"]).join(places[["cell_id", "site_id", "freq_mhz"]], on="place")
     if readings.gives_path_loss.mean() > 0.5 or places.site_id.nunique() == 1:
         return "unselected"
@@ -125,9 +125,10 @@ def gather_scans(
     base: ParameterSet,
     surroundings: Surroundings | None,
 ) -> Scans:
-    """Draw one scan in each square, and lay out its nearest sites. `places` need `used`, `band` and `block`.
+    """Take one scan in each square from `readings` of this `kind`, with its nearest sites in `base` on `surroundings`.
 
-    A listed cell that was never logged is no rival: either it is off air, or it is too weak to matter.
+    `places` need `used`, `band` and `block`. A listed cell that was never logged is no rival: either it is off air, or
+    it is too weak to matter.
     """
     places = places.assign(level_dbm=places.rs_power_dbm + places.net_gain_db - places.loss_db)
     drawn = _drawn(readings, places, kind)

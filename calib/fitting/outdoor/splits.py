@@ -28,7 +28,7 @@ class Splits:
 
     @classmethod
     def of(cls, places: pd.DataFrame) -> "Splits":
-        """Divide places that have `east_m`, `north_m`, `distance_m` and `site_id`."""
+        """Divide `places`, which have `east_m`, `north_m`, `distance_m` and `site_id`."""
         ring = places.distance_m.rank(method="min", pct=True).mul(_STRETCHES).clip(upper=_STRETCHES - 1) // 1
         ring = ring.where(places.east_m.isna())
         blocks = group_numbers(ring, places.east_m // STREET_BLOCK_M, places.north_m // STREET_BLOCK_M)
@@ -41,7 +41,7 @@ class Splits:
         return cls(blocks, regions, sites, places.site_id.nunique())
 
     def take(self, rows: Ints) -> "Splits":
-        """The same divisions of some of the places."""
+        """The same divisions of the places at these `rows`."""
         parts = (np.unique(part[rows], return_inverse=True)[1] for part in (self.blocks, self.regions, self.sites))
         blocks, regions, sites = parts
         return Splits(blocks, regions, sites, self.named_sites)
@@ -58,15 +58,15 @@ class Splits:
 
 
 def random_folds(parts: Ints, most: int = _MOST_PARTS) -> Ints:
-    """Join parts at random, the same way each time, until there are no more than `most`."""
+    """Join the numbered `parts` at random, the same way each time, until there are no more than `most`."""
     return np.asarray(np.random.default_rng(0).permutation(parts.max() + 1)[parts] % most, dtype=np.intp)
 
 
 def effective_count(parts: Ints) -> float:
-    """A few large parts count for less than many even ones."""
+    """Kish's effective number of the numbered `parts`: a few large ones count for less than many even ones."""
     return float(len(parts) ** 2 / np.sum(np.bincount(parts) ** 2.0))
 
 
 def group_numbers(*keys: pd.Series) -> Ints:
-    """A number from 0 up for each distinct combination of the keys, NaN included."""
+    """A number from 0 up for each distinct combination of the `keys` in sorted order, NaN included."""
     return np.asarray(keys[0].groupby(list(keys), dropna=False).ngroup(), dtype=np.intp)

@@ -13,10 +13,9 @@ from calib.core.record import Record
 from calib.core.result import PlottedResult
 from calib.geodata.pattern import Pattern
 from calib.parameters.migration import migrated
-from calib.parameters.schema.checks import Audit, Checks
+from calib.parameters.schema.checks import Audit, Checks, MrSummary
 from calib.parameters.schema.indoor import Indoor
 from calib.parameters.schema.local import Local
-from calib.parameters.schema.mr import MrSummary
 from calib.parameters.schema.network import Cell, Radio
 from calib.parameters.schema.outdoor import Outdoor
 from calib.parameters.schema.selection import Selection

@@ -14,14 +14,18 @@ from calib.planning.capacity.airtime import (
     HOUR_S,
     Cost,
     Queue,
+    Rate,
     Session,
     Traffic,
+    bits_per_s,
     cost,
     header_bytes,
     offered_traffic,
+    rate_losses_db,
+    rate_rows,
+    rates_for,
     session_bits,
 )
-from calib.planning.capacity.rates import Rate, bits_per_s, rate_losses_db, rate_rows, rates_for
 from calib.planning.caveats import mix_findings, simulation_findings
 from calib.planning.network import STUDY_SPACING_M
 from calib.planning.scenario import Mix, Scenario
@@ -92,14 +96,14 @@ class Capacity(PlottedResult, Record):
 
 
 def with_study_grid(settings: Settings) -> Settings:
-    """The study's cases are for its own site spacing, unless another is asked for."""
+    """The `settings` with the study's own site spacing, where they ask for its cases and for no other spacing."""
     plan = settings.merged_plan()
     is_unset = settings.capacity.preset and not (plan.spacing_m or plan.radius_m)
     return settings.override(plan={"spacing_m": STUDY_SPACING_M}) if is_unset else settings
 
 
 def capacity_of(scenario: Scenario) -> Capacity:
-    """Work out rates, air time, battery life and failures for the average sector."""
+    """Work out rates, air time, battery life and failures for the average sector of `scenario`."""
     own, settings, wanted = Simulation(scenario), scenario.settings, scenario.settings.capacity
     traffic = offered_traffic(wanted, scenario.spacing_m)
     rates = rates_for(settings)
@@ -214,6 +218,6 @@ def _notes(scenario: Scenario) -> list[Finding]:
 
 
 def battery_findings(wanted: CapacitySettings) -> list[Finding]:
-    """What a battery life rests on."""
+    """What a battery life under the `wanted` settings rests on."""
     battery = wanted.model_dump(include={"battery_wh", "transmit_mw", "receive_mw", "sleep_mw"})
     return [*([] if wanted.rates else [finding("capacity_rates")]), finding("capacity_battery", **battery)]

@@ -1,7 +1,7 @@
 """What the network's measurement reports showed."""
 
 from calib.core.language import Language
-from calib.parameters.schema.mr import MrCarrier, MrSummary
+from calib.parameters.schema.checks import MrCarrier, MrSummary
 from calib.planning.results import Results
 from calib.report.blocks import Bullets, Column, Section, Table, Text, Value
 

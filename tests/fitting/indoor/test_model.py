@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from calib import predict
 from calib.fitting.indoor.groups import describe_groups
-from calib.fitting.indoor.model import FittedModel
+from calib.fitting.indoor.model import BplResult
 from calib.parameters.schema.indoor import BplModel, Indoor
 from calib.parameters.textbook import textbook_parameters
 from calib.prediction.penetration import penetration_at, penetration_for
@@ -41,7 +41,7 @@ def survey(buildings, seed=0, first=0):
 @pytest.fixture(scope="module")
 def model():
     spots = survey(120)
-    return FittedModel(spots.assign(depth_m=4.0 * spots.walls + np.random.default_rng(1).uniform(0, 2, len(spots))))
+    return BplResult(spots.assign(depth_m=4.0 * spots.walls + np.random.default_rng(1).uniform(0, 2, len(spots))))
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_without_lost_spots_it_agrees_with_the_mixed_model_of_statsmodels():
     spots = survey(60)
     formula = "bpl_db ~ I(1 * (floor < 0)) + I(1 * (floor == -2)) + I((floor - 1).clip(0)) + walls + I(1 * mall)"
     peer = smf.mixedlm(formula, spots.assign(mall=spots.building_type == "mall"), groups="building").fit()
-    found = FittedModel(spots).regression()
+    found = BplResult(spots).regression()
     assert list(found.effects_db) == list(TRUTH_DB)
     values, low, high = np.array([(item.value, item.low, item.high) for item in found.effects_db.values()]).T
     assert np.abs((values - peer.fe_params) / peer.bse_fe).max() < 0.6
@@ -79,9 +79,7 @@ def test_without_lost_spots_it_agrees_with_the_mixed_model_of_statsmodels():
 def test_it_recovers_the_truth_through_lost_spots_and_an_uncertain_baseline():
     spots = survey(300)
     seen_db = spots.bpl_db + np.random.default_rng(1).normal(0, 6, 300)[spots.building]
-    found = FittedModel(
-        spots.assign(bpl_db=seen_db.clip(upper=36), lost=seen_db > 36, outdoor_sigma_db=6.0)
-    ).regression()
+    found = BplResult(spots.assign(bpl_db=seen_db.clip(upper=36), lost=seen_db > 36, outdoor_sigma_db=6.0)).regression()
     for name, item in found.effects_db.items():
         assert abs(item.value - TRUTH_DB[name]) < 0.7 * (item.high - item.low) < 3.2
     assert (found.building_sigma_db, found.spot_sigma_db) == pytest.approx((5, 3), abs=1)
@@ -89,7 +87,7 @@ def test_it_recovers_the_truth_through_lost_spots_and_an_uncertain_baseline():
 
 def test_a_term_needs_three_buildings():
     spots = survey(12)
-    found = FittedModel(spots.assign(walls=spots.walls.where(spots.building < 2, 0)))
+    found = BplResult(spots.assign(walls=spots.walls.where(spots.building < 2, 0)))
     assert set(found.regression().effects_db) == set(TRUTH_DB) - {"per_wall", "type:mall"}
 
 
