@@ -38,10 +38,23 @@ def tests(session: nox.Session) -> None:
 @nox.session(python="3.11")
 def lowest(session: nox.Session) -> None:
     """The test suite on the oldest Python and the lowest version of each dependency that pyproject.toml allows."""
-    project = nox.project.load_toml("pyproject.toml")["project"]
-    required = [*project["dependencies"], *project["optional-dependencies"]["test"]]
-    session.install("-e", ".", *(requirement.replace(">=", "==") for requirement in required))
+    session.install("-e", ".", *_lowest_versions("test"))
     session.run("pytest", *(session.posargs or ["-n", "auto"]))
+
+
+@nox.session(reuse_venv=False)
+def lowest_demos(session: nox.Session) -> None:
+    """Both demos on the lowest version of each dependency that pyproject.toml allows."""
+    session.install(".", *_lowest_versions())
+    session.chdir(session.create_tmp())
+    session.run("calib", "demo", "--out", "scanner", silent=True)
+    session.run("calib", "demo", "--log", "modem", "--out", "modem", silent=True)
+
+
+def _lowest_versions(*extras: str) -> list[str]:
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    required = project["dependencies"] + [name for extra in extras for name in project["optional-dependencies"][extra]]
+    return [requirement.replace(">=", "==") for requirement in required]
 
 
 def _install(session: nox.Session, *packages: str) -> None:

@@ -29,7 +29,8 @@ _UNKNOWN_PATTERN = NormalPrior(0, 5, "About the mean attenuation of the cells wh
 PRIORS = {
     # The path-loss law, as departures from the textbook. Slopes are in dB a decade of distance.
     "level_db": NormalPrior(0, 100, "Vague, because an assumed power or gain can move the level by any amount."),
-    "slope_db": NormalPrior(0, 7, "95% of slopes lie between free space's 20 dB a decade and about 50."),
+    "slope_db": NormalPrior(0, 10, "From 15 in a street canyon to 55. A tighter one flatters a steep city."),
+    "logged_slope_db": NormalPrior(0, 15, "Of the stronger cells' levels, not of the law. Real logs give 8 to 30."),
     "band_level_db": NormalPrior(0, 6, "Between one city's bands and area types. Hata's suburbs gain 10 dB."),
     "band_slope_db": NormalPrior(0, 4, "One city's bands and area types differ by less than cities do."),
     "site_level_db": NormalPrior(0, 4, "Between one city's sites: half of the textbook's shadowing."),

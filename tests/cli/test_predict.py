@@ -1,11 +1,15 @@
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from calib import predict as predict_points
+from calib.geodata.pattern import Pattern
 from calib.parameters.schema.network import Cell
 from calib.parameters.schema.outdoor import DataRange, Outdoor
 from calib.parameters.storage import load_parameters, save_parameters
 from calib.parameters.textbook import textbook_parameters
+from calib.prediction.links import merged_sites
 
 HATA_1KM_DB = 126.40  # urban, 900 MHz, a 30 m mast
 COUPLING_LOSS_DB = HATA_1KM_DB - 18 + 3
@@ -90,3 +94,28 @@ def test_bad_input_writes_nothing(predict, tmp_path, text, out, cause):
     assert (result.code, cause in result.err) == (2, True)
     assert not (tmp_path / "out.csv").exists()
     assert (tmp_path / "points.csv").read_text() == text
+
+
+@pytest.mark.parametrize("point", [{"cell_id": "a"}, {}])
+def test_a_new_earfcn_in_a_site_table_moves_the_cell_to_its_band(point):
+    stored = Cell(cell_id="a", site_id="1", lat=31.0, lon=121.0, earfcn=3734, freq_mhz=953.4)
+    parameters, points = (
+        textbook_parameters().updated(cells=[stored]),
+        pd.DataFrame([{"lat": 31.01, "lon": 121} | point]),
+    )
+    table = parameters.site_table()[["cell_id", "lat", "lon"]]
+    before, kept, moved = (
+        predict_points(parameters, points, sites).table.pred_rsrp_dbm[0]
+        for sites in (None, table, table.assign(earfcn=1575))
+    )
+    assert (before - kept, before - moved) == pytest.approx((0, 26.16 * np.log10(1842.5 / 953.4)), abs=0.05)
+
+
+def test_a_moved_mast_or_a_new_antenna_does_not_keep_the_old_one_s_values():
+    stored = Cell(cell_id="a", site_id="1", lat=31.0, lon=121.0, ground_m=300, gain_dbi=18, height_m=25, antenna="old")
+    omni = Pattern(horizontal_db=[0] * 360, vertical_db=[0] * 360, gain_dbi=8)
+    parameters = textbook_parameters().updated(cells=[stored], patterns={"omni": omni})
+    table = parameters.site_table().assign(ground_m=np.nan, gain_dbi=np.nan, height_m=np.nan)
+    same, other = (merged_sites(parameters, sites).iloc[0] for sites in (table, table.assign(lat=31.1, antenna="omni")))
+    assert (same.ground_m, same.gain_dbi, other.height_m) == (300, 18, 25)
+    assert other[["ground_m", "gain_dbi"]].isna().all()

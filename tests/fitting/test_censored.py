@@ -78,3 +78,11 @@ def test_tail_moments_are_those_of_the_truncated_normal(limit):
     peer = stats.truncnorm((limit - 120) / 8, np.inf, 120, 8)
     mean, variance = tail_moments(np.array([120.0]), 8, np.array([limit]))
     assert [mean[0], variance[0]] == pytest.approx([peer.mean(), peer.var()], rel=1e-5)
+
+
+def test_a_fit_that_is_cut_short_says_so(monkeypatch):
+    loss_db = np.random.default_rng(0).normal(0, 8, 2000)
+    matrix, data = np.ones((2000, 1)), Observations(np.minimum(loss_db, -5), loss_db > -5)
+    assert fit_censored(matrix, data).converged
+    monkeypatch.setattr("calib.fitting.censored._MAX_STEPS", 1)
+    assert not fit_censored(matrix, data).converged

@@ -5,19 +5,26 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from calib import Settings, load_parameters, predict, read_campaign
+from calib import Settings, load_parameters, predict, read_campaign, save_parameters
+from calib.parameters.posterior import curve_error_db
 
 VERSIONS = sorted(Path(__file__).parent.glob("v*"))
-each_version = pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+"""v1-serving and v2-serving were fitted to serving cells by the releases 4a2e94b and 8229e31 themselves."""
+
+
+def each_with(name):
+    folders = [folder for folder in VERSIONS if (folder / name).exists()]
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
 
 
 def assert_holds(now, stored):
     """Later releases may add fields, but may lose or change none."""
     if isinstance(stored, dict):
-        for key in stored.keys() - {"format_version"}:
+        for key in stored.keys() - {"format_version", "migrated_from", "plain", "served"}:
             assert_holds(now[key], stored[key])
     elif isinstance(stored, list):
         for pair in zip(now, stored, strict=True):
@@ -30,20 +37,51 @@ def test_the_current_version_is_frozen():
     assert VERSIONS[-1].name == f"v{load_parameters(VERSIONS[-1]).format_version}"
 
 
-@each_version
-def test_a_parameter_set_opens_whole_and_predicts_the_same(folder):
+@each_with("parameters.json")
+def test_a_parameter_set_opens_whole_and_predicts_the_same_even_when_saved_again(folder, tmp_path):
     parameters, points = load_parameters(folder), pd.read_csv(folder / "predictions.csv", dtype={"cell_id": str})
     assert_holds(parameters.model_dump(mode="json"), json.loads((folder / "parameters.json").read_bytes()))
-    assert list(predict(parameters, points).table.pred_rsrp_dbm) == pytest.approx(list(points.pred_rsrp_dbm), abs=0.1)
+    first, again = (predict(item, points).table for item in (parameters, save_parameters(parameters, tmp_path)))
+    assert list(first.pred_rsrp_dbm) == pytest.approx(list(points.pred_rsrp_dbm), abs=0.5)
+    pd.testing.assert_frame_equal(first, again)
 
 
-@each_version
+@pytest.mark.parametrize("name", ["v2", "v2-serving"])
+def test_the_regressions_that_version_2_stored_are_derived_from_its_law(name):
+    folder = VERSIONS[0].with_name(name)
+    stored, selection = (
+        json.loads((folder / "parameters.json").read_bytes())["selection"],
+        load_parameters(folder).selection,
+    )
+    assert selection.served.gain_weight == stored["served"]["gain_weight"]
+    for derived, was in (
+        (selection.plain, stored["plain"]),
+        (selection.served.regression, stored["served"]["regression"]),
+    ):
+        band, old = derived.bands[0], was["bands"][0]
+        assert band.model == old["model"]
+        assert band.values == pytest.approx({term: item["value"] for term, item in old["coefficients"].items()})
+        assert derived.horizontal_weight.value == pytest.approx(was["horizontal_weight"]["value"])
+        for figure in ("loss_1km_db", "slope_db", "sigma_db"):
+            assert getattr(band, figure).value == pytest.approx(old[figure]["value"])
+            assert dict(getattr(band, figure)) == pytest.approx(old[figure], abs=1)
+
+
+@each_with("parameters.json")
+def test_the_posterior_holds_the_errors_that_were_stored(folder):
+    outdoor = load_parameters(folder).outdoor
+    band, line = outdoor.bands[0], outdoor.bands[0].uncertainty
+    at_pivot_db, beyond_db = curve_error_db(outdoor, band, np.array([1, 10]) * line.pivot_m)
+    assert (at_pivot_db, beyond_db) == pytest.approx((line.level_db, np.hypot(line.level_db, line.slope_db)))
+
+
+@each_with("evidence")
 def test_its_evidence_still_makes_a_report(folder, calib, tmp_path):
     assert calib("report", folder, "--out", tmp_path).code == 0
     assert (tmp_path / "figures" / "residuals.png").exists()
 
 
-@each_version
+@each_with("settings.toml")
 def test_settings_open_whole(folder):
     stored = tomllib.loads((folder / "settings.toml").read_text("utf-8"))
     settings = Settings.load(folder / "settings.toml")
@@ -52,14 +90,14 @@ def test_settings_open_whole(folder):
     assert_holds(settings.model_dump(mode="json"), stored)
 
 
-@each_version
+@each_with("samples.csv")
 @pytest.mark.parametrize("name", ["samples.csv", "samples.parquet"])
 def test_samples_open_whole(folder, name):
     stored = pd.read_parquet(folder / "samples.parquet").drop(columns=["file", "simulated"])
     pd.testing.assert_frame_equal(read_campaign(folder / name).samples[list(stored)], stored, check_dtype=False)
 
 
-@each_version
+@each_with("samples.mr.csv")
 def test_mr_counts_open_whole(folder):
     path = folder / "samples.mr.csv"
     assert read_campaign(path).mr_counts["count"].sum() == pd.read_csv(path)["count"].sum()

@@ -29,6 +29,7 @@ _RECORDED_TERMS = ["per_basement_level", "per_floor", "per_wall", "per_depth_m"]
 _LEAST_BUILDINGS_OF_TERM, _LEAST_BUILDINGS_OF_TYPE = 3, 5
 _TYPICAL_SPOTS = (np.arange(200) + 0.5) / 200
 
+_MOST_EVALUATIONS = 500
 _MIXTURE = FAMILIES["mixture"]
 _LEAST_SIGMA_DB, _LEAST_SHARE = 0.5, 1e-4
 
@@ -93,7 +94,13 @@ class BplResult:
         sigma_db = max(0.75 * target.std_db, _LEAST_SIGMA_DB)
         bounds = [-np.inf, _LEAST_SIGMA_DB] * 2 + [_LEAST_SHARE], [np.inf] * 4 + [1 - _LEAST_SHARE]
         start = [low_db, sigma_db, high_db, sigma_db, 0.5]
-        found = least_squares(lambda at: quantiles_db(at[None])[0] - target.values_db, start, bounds=bounds, ftol=1e-3)
+        found = least_squares(
+            lambda at: quantiles_db(at[None])[0] - target.values_db,
+            start,
+            bounds=bounds,
+            ftol=1e-3,
+            max_nfev=_MOST_EVALUATIONS,
+        )
         self.converged &= bool(found.success)
         return as_stored(found.x)
 

@@ -49,6 +49,8 @@ class Form:
     shape: Mapping[str, float] = field(default_factory=dict)
     held_slopes: frozenset[int] = frozenset()
     """The bands whose slope stays at the textbook's. It keeps the error that the prior gives it."""
+    as_logged: bool = False
+    """The curve is of a log that holds only the stronger cells, and so may be far flatter than any law."""
 
 
 class Design:
@@ -144,10 +146,9 @@ class Design:
             own = places[places.band == number]
             effects.append(_design_effect(own.site_id.fillna(own.block.astype("str")), _SITE_SHARE))
             started.append(band)
-        self._pool(levels, "level_db", effects)
-        self._pool(
-            {number: slope for number, slope in slopes.items() if number not in held_slopes}, "slope_db", effects
-        )
+        free_slopes = {number: slope for number, slope in slopes.items() if number not in held_slopes}
+        self._pool(levels, "level_db", "band_level_db", effects)
+        self._pool(free_slopes, "logged_slope_db" if form.as_logged else "slope_db", "band_slope_db", effects)
         self._priors += [(slopes[number], PRIORS["slope_db"].sd, _HELD) for number in held_slopes]
         site_effect = _design_effect(places.site_id, _SITE_SHARE)
         if form.free_height:
@@ -159,15 +160,15 @@ class Design:
             self._priors.append(({name: 1}, PRIORS["knee_slope_db"].sd, self.block_effect))
         return started
 
-    def _pool(self, by_band: dict[int, dict[str, float]], quantity: str, effects: list[float]) -> None:
+    def _pool(self, by_band: dict[int, dict[str, float]], of_mean: str, of_band: str, effects: list[float]) -> None:
         """Draw the bands' mean level or slope toward the textbook's, and each band's toward that mean."""
         sizes = np.bincount(self._places.band, minlength=len(effects))[list(by_band)]
         shares = sizes / max(sizes.sum(), 1)
         mean = {name: float(shares @ [own.get(name, 0) for own in by_band.values()]) for name in self._ranges}
-        self._priors.append((mean, PRIORS[quantity].sd, self.block_effect))
+        self._priors.append((mean, PRIORS[of_mean].sd, self.block_effect))
         for number, own in by_band.items():
             departure = {name: own.get(name, 0) - share for name, share in mean.items()}
-            self._priors.append((departure, PRIORS[f"band_{quantity}"].sd, effects[number]))
+            self._priors.append((departure, PRIORS[of_band].sd, effects[number]))
 
     def _term(self, name: str, column: pd.Series, least_spread: float, textbook: float | None = None) -> Coefficient:
         """A shared coefficient, which is freed if what it multiplies varies enough."""

@@ -47,30 +47,30 @@ def fit_outdoor(
     Returns the parameter set so far, its places in `PLACE_COLUMNS`, and the same places with all their columns, for the
     shadowing map. The rows that cannot be used are entered in the campaign's ledger.
     """
-    wanted, height_m = settings.fit.model, settings.radio.device_height_m
-    first_form = Form(hata.OKUMURA_HATA.name if wanted == "auto" else wanted)
-    require_model(first_form.model)
+    height_m = settings.radio.device_height_m
+    require_model(first_model := hata.OKUMURA_HATA.name if settings.fit.model == "auto" else settings.fit.model)
     rows = outdoor_rows(campaign.samples, base.site_table(), campaign.ledger)
     measured = build_places(rows, base, campaign.ledger, settings, surroundings)
+    kind = detect_kind(measured.readings, measured.table) if settings.fit.log == "auto" else settings.fit.log
+    wanted = Form(settings.fit.model, as_logged=kind != "unselected")
     splits, (band, bands) = Splits.of(measured.table), find_bands(measured.table, settings.fit)
     labels = {"band": band, "block": splits.blocks, "azimuth_estimated": False}
 
     # A first curve shows which cells contradict the site table, and where those with no azimuth point.
-    places = _without_outliers(PathLossModel(measured.table.assign(**labels), bands, first_form, height_m))
-    audit = _audit(*places, bands, base) if splits.named_sites else None
+    form = replace(wanted, model=first_model)
+    first, table = _without_outliers(PathLossModel(measured.table.assign(**labels), bands, form, height_m))
+    audit = _audit(first, table, bands, base) if splits.named_sites else None
     if audit and audit.estimated_azimuths:
         base = _with_estimated_azimuths(base, audit)
         table = build_places(rows, base, Ledger(), settings, surroundings).table
         labels["azimuth_estimated"] = table.cell_id.isin(list(audit.estimated_azimuths))
-        places = _without_outliers(PathLossModel(table.assign(**labels), bands, first_form, height_m))
-    table = places[1]
+        table = _without_outliers(PathLossModel(table.assign(**labels), bands, form, height_m))[1]
     suspect = table.cell_id.isin(audit.suspect_cells if audit else []).to_numpy()
     trusted = ~suspect | (suspect.mean() > MOST_SUSPECT_SHARE)
 
     kept = np.flatnonzero(trusted & table.used)
     form, candidates = choose_form(table.iloc[kept], bands, splits.take(kept), wanted, height_m)
     plain, table = _without_outliers(PathLossModel(table, bands, form, height_m), trusted)
-    kind = detect_kind(measured.readings, table) if settings.fit.log == "auto" else settings.fit.log
     bands = measured_bands(table, bands, kind)
     measured = replace(measured, table=table)
     parameters, logged = _fit_law(measured, plain, bands, kind, base.updated(measured.notes), settings, surroundings)
@@ -110,7 +110,7 @@ def _fit_law(
         return result, result.law(places[used], bands)
 
     # Selection bends the plain curve, so the formula that fitted that best says little of the law.
-    form = plain_form
+    form = replace(plain_form, as_logged=False)
     if settings.fit.model == "auto" and (scans is not None or _untold(regression, kind)):
         form = Form(hata.OKUMURA_HATA.name, effective_height=form.effective_height)
     if kind == "serving" and not has_rivals:
@@ -118,7 +118,7 @@ def _fit_law(
         flat = [n for n, band in enumerate(regression.bands) if band.slope_db.value < hata.slope_db(band.height_m)]
         form = replace(form, held_slopes=frozenset(flat))
         notes += [finding("slope_rivals_unknown", bands=", ".join(bands[n].label for n in flat))] if flat else []
-    result, law = (plain, regression) if scans is None and form is plain_form else solve(form)
+    result, law = (plain, regression) if scans is None and form == plain_form else solve(form)
     while untold := _untold(law, kind):
         slope_db, names = law.bands[untold[0]].slope_db, ", ".join(bands[n].label for n in untold)
         notes.append(finding("slope_not_told", bands=names, slope=slope_db.value, error=half_width(slope_db)))

@@ -31,9 +31,9 @@ class _Trial:
 
 
 def choose_form(
-    places: pd.DataFrame, bands: list[BandModel], splits: Splits, wanted: str, device_height_m: float
+    places: pd.DataFrame, bands: list[BandModel], splits: Splits, wanted: Form, device_height_m: float
 ) -> tuple[Form, list[Candidate]]:
-    """The simplest form of the `wanted` model, or of any, that predicts held-out `places` within noise of the best.
+    """The simplest variant of `wanted`, or of any if "auto", that predicts held-out `places` within noise of the best.
 
     The places need `target_db`, and are divided by `splits`. `bands` and `device_height_m` are as for `PathLossModel`.
     Also returns the comparison.
@@ -41,13 +41,15 @@ def choose_form(
     rows = np.sort(np.random.default_rng(0).permutation(len(places))[:_MOST_PLACES])
     places, splits = places.iloc[rows], splits.take(rows)
     folds = random_folds(splits.sites if splits.named_sites >= FOLDS else splits.regions, _MOST_FOLDS)
-    names = _suitable_models(bands) if wanted == "auto" else [wanted]
+    names = _suitable_models(bands) if wanted.model == "auto" else [wanted.model]
     if folds.max() + 1 < FOLDS:
-        return Form(names[0]), []
+        return replace(wanted, model=names[0]), []
     sizes = np.bincount(folds)
     finalists = []
     for name in names:
-        trials = [_try(form, places, bands, folds, device_height_m) for form in _forms(name, places)]
+        trials = [
+            _try(form, places, bands, folds, device_height_m) for form in _forms(replace(wanted, model=name), places)
+        ]
         if trials:
             finalists.append(_simplest_good(trials, sizes))
     chosen, best = _simplest_good(finalists, sizes), _best(finalists)
@@ -75,17 +77,17 @@ def _suitable_models(bands: list[BandModel]) -> list[str]:
     return names
 
 
-def _forms(name: str, places: pd.DataFrame) -> Iterator[Form]:
+def _forms(plainest: Form, places: pd.DataFrame) -> Iterator[Form]:
     """The variants of a model that these places could tell apart, the plainest first."""
-    terms = MODELS[name].terms
+    terms = MODELS[plainest.model].terms
     has_height_term = any(term.role == "height" for term in terms.values())
     has_relief = (places.effective_height_m != places.height_m).any()
     for effective in [False, True] if has_relief else [False]:
         spread = lg(places.effective_height_m if effective else places.height_m).std()
         tells_height = spread >= _LEAST_HEIGHT_DECADES and (effective or places.site_id.nunique() >= FOLDS)
         for free_height in [False, True] if has_height_term and tells_height else [False]:
-            form = Form(name, free_height, effective)
-            yield from (replace(form, shape=shape) for shape in _shapes(name, places))
+            form = replace(plainest, free_height=free_height, effective_height=effective)
+            yield from (replace(form, shape=shape) for shape in _shapes(form.model, places))
 
 
 def _shapes(name: str, places: pd.DataFrame) -> list[dict[str, float]]:
