@@ -47,8 +47,8 @@ def lowest_demos(session: nox.Session) -> None:
     """Both demos on the lowest version of each dependency that pyproject.toml allows."""
     session.install(".", *_lowest_versions())
     session.chdir(session.create_tmp())
-    session.run("calib", "demo", "--out", "scanner", silent=True)
-    session.run("calib", "demo", "--log", "modem", "--out", "modem", silent=True)
+    session.run("calib", "demo", "scanner", silent=True)
+    session.run("calib", "demo", "modem", "--log", "modem", silent=True)
 
 
 def _lowest_versions(*extras: str) -> list[str]:

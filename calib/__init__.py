@@ -140,7 +140,7 @@ def _load_presenter() -> _Presenter:
     return presentation
 
 
-_Result.presenter = _load_presenter
+_Result._presenter = _load_presenter
 
 if not TYPE_CHECKING:
 

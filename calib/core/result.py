@@ -24,7 +24,7 @@ class Presenter(Protocol):
 class Result:
     """A result with a one-line repr, a summary and a main table."""
 
-    presenter: ClassVar[Callable[[], Presenter]]
+    _presenter: ClassVar[Callable[[], Presenter]]
 
     def summary(self, lang: "Lang" = "en") -> "Summary":
         """Give what the command prints, with its findings.
@@ -38,11 +38,11 @@ class Result:
         Summary
             Prints as text, shows as HTML in a notebook, and has its tables as DataFrames in `tables`.
         """
-        return Result.presenter().summary_of(self, lang)
+        return Result._presenter().summary_of(self, lang)
 
     def to_frame(self) -> "pd.DataFrame":
         """Give the main figures as numbers. An estimate has the ends of its 95% interval in NAME_low and NAME_high."""
-        return Result.presenter().frame_of(self)
+        return Result._presenter().frame_of(self)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._brief()}; see .summary()>"
@@ -69,4 +69,4 @@ class PlottedResult(Result):
         -------
         matplotlib.axes.Axes
         """
-        return Result.presenter().plot(self, ax, lang)
+        return Result._presenter().plot(self, ax, lang)

@@ -1,4 +1,4 @@
-"""Scripts that were written against the first release keep working. interface-v1.json was recorded from it."""
+"""Scripts that were written against a release keep working. Each interface-v*.json holds what its release added."""
 
 import json
 import re
@@ -12,14 +12,15 @@ from calib.cli.app import app
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface-v1.json").read_bytes())
+FLAGS = [
+    item for path in sorted(HERE.glob("interface-v*.json")) for item in json.loads(path.read_bytes())["flags"].items()
+]
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_flag_stays(command):
+@pytest.mark.parametrize(("command", "flags"), FLAGS, ids=[command for command, _ in FLAGS])
+def test_every_flag_stays(command, flags):
     options = typer.main.get_command(app).commands[command].params
-    assert set(RELEASED["flags"][command].split()) <= {
-        name for item in options for name in item.opts + item.secondary_opts
-    }
+    assert set(flags.split()) <= {name for item in options for name in item.opts + item.secondary_opts}
 
 
 @pytest.mark.parametrize("line", RELEASED["filled_keys"])

@@ -129,9 +129,8 @@ class SelectionModel(PathLossModel):
         """Sigma and the parameters of the selection, as columns with a row for each scan."""
         band = self.places.band.to_numpy()[:, None]
         values = {"sigma_db": np.full(band.shape, np.exp(parameters[-1]))}
-        for name, value in list(zip(self.design.names, self.design.start + parameters[:-1], strict=True))[
-            self._law_size :
-        ]:
+        own = np.s_[self._law_size :]
+        for name, value in zip(self.design.names[own], (self.design.start + parameters[:-1])[own], strict=True):
             name, _, number = name.removesuffix("]").partition("[")
             values[name] = values.get(name, 0) + value * (band == int(number) if number else np.ones(band.shape))
         return values | {"absent_share": np.exp(values["log_absent_share"])}

@@ -54,9 +54,8 @@ class Posterior(Record):
     @model_validator(mode="after")
     def _is_square(self) -> Self:
         for matrix in (self.covariance, self.assumed_covariance):
-            if {len(self.degrees_of_freedom), len(self.names), len(matrix), *map(len, matrix)} != {
-                len(set(self.names))
-            }:
+            sizes = {len(self.degrees_of_freedom), len(self.names), len(matrix), *map(len, matrix)}
+            if sizes != {len(set(self.names))}:
                 raise ValueError("each name needs its degrees of freedom, and a row and a column of each covariance")
             if min(np.diag(matrix)) < 0:
                 raise ValueError("a variance cannot be negative")
