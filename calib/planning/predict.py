@@ -5,7 +5,8 @@ the test receiver, on that link alone.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -64,11 +65,10 @@ def prediction_of(
     """
     rows = conform(points.reset_index(drop=True), SAMPLE_COLUMNS)
     rows["serving"] = points.reindex(columns=["serving"]).serving.astype("boolean").array
-    parts, notes = list[pd.DataFrame](), list[Finding]()
-    for found in (_of_links, _of_devices):
-        for part in found(parameters, rows, sites, settings, surroundings, notes):
-            parts.append(part)
-            progress("Predicting", sum(map(len, parts)), len(rows))
+    predictor, parts = _Predictor(parameters, sites, settings, surroundings), []
+    for part in chain(predictor.of_links(rows), predictor.of_devices(rows)):
+        parts.append(part)
+        progress("Predicting", sum(map(len, parts)), len(rows))
     if not parts:
         raise CalibError(
             "No point can be predicted. Each needs lat and lon, with no cell_id or that of an outdoor cell in the site "
@@ -77,73 +77,69 @@ def prediction_of(
     links = pd.concat(parts)
     table = links.drop(columns=_LINK_COLUMNS).reindex(rows.index).set_axis(points.index)
     subjects: list[Subject] = ["outdoor"] if (rows.placement[links.index] == "outdoor").all() else ["outdoor", "indoor"]
-    notes = _notes(parameters, table) + notes
+    notes = _notes(parameters, table) + predictor.notes
     notes += [item for item in bearing_on(parameters.notes, *subjects) if item.kind == "warning"]
     return Prediction(table, gravest_first(notes + _ground_notes(parameters, links, surroundings)))
 
 
-def _of_links(
-    parameters: ParameterSet,
-    rows: pd.DataFrame,
-    sites: pd.DataFrame | None,
-    settings: Settings,
-    surroundings: Surroundings | None,
-    notes: list[Finding],
-) -> Iterator[pd.DataFrame]:
-    """The rows that name an outdoor cell or a distance, a block at a time."""
-    cells = merged_sites(parameters, sites)
-    has_path = (rows.cell_id.isin(cells.cell_id) & rows.lat.notna() & rows.lon.notna()) | (rows.distance_m >= 0)
-    if (rows := rows[has_path & ~rows.cell_id.isin(das_ids(cells))]).empty:
-        return
-    listed_mhz = rows.cell_id.map(cells.set_index("cell_id").freq_mhz).astype(float)
-    freq_mhz = carrier_mhz(rows).fillna(listed_mhz).fillna(parameters.radio.freq_mhz).median()
-    losses = penetration_at(parameters, rows, settings.merged_plan(), freq_mhz)
-    notes += losses.notes
-    for block in in_blocks(rows):
-        for serving, at in pd.Series(block).groupby(rows.serving.array[block], dropna=False):
-            links = predict_outdoor(
-                parameters,
-                rows.take(at),
-                cells,
-                surroundings=surroundings,
-                local=settings.fit.local,
-                serving=None if pd.isna(serving) else bool(serving),
-            )
-            yield _results(Servers.of_links(links), losses.take(at.to_numpy()), links)
+@dataclass
+class _Predictor:
+    parameters: ParameterSet
+    sites: pd.DataFrame | None
+    settings: Settings
+    surroundings: Surroundings | None
+    notes: list[Finding] = field(default_factory=list)
 
+    def of_links(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """The rows that name an outdoor cell or a distance, a block at a time."""
+        cells = merged_sites(self.parameters, self.sites)
+        has_path = (rows.cell_id.isin(cells.cell_id) & rows.lat.notna() & rows.lon.notna()) | (rows.distance_m >= 0)
+        if (rows := rows[has_path & ~rows.cell_id.isin(das_ids(cells))]).empty:
+            return
+        listed_mhz = rows.cell_id.map(cells.set_index("cell_id").freq_mhz).astype(float)
+        freq_mhz = carrier_mhz(rows).fillna(listed_mhz).fillna(self.parameters.radio.freq_mhz).median()
+        losses = penetration_at(self.parameters, rows, self.settings.merged_plan(), freq_mhz)
+        self.notes += losses.notes
+        for block in in_blocks(rows):
+            for serving, at in pd.Series(block).groupby(rows.serving.array[block], dropna=False):
+                links = predict_outdoor(
+                    self.parameters,
+                    rows.take(at),
+                    cells,
+                    surroundings=self.surroundings,
+                    local=self.settings.fit.local,
+                    serving=None if pd.isna(serving) else bool(serving),
+                )
+                yield _results(Servers.of_links(links), losses.take(at.to_numpy()), links)
 
-def _of_devices(
-    parameters: ParameterSet,
-    rows: pd.DataFrame,
-    sites: pd.DataFrame | None,
-    settings: Settings,
-    surroundings: Surroundings | None,
-    notes: list[Finding],
-) -> Iterator[pd.DataFrame]:
-    """The rows that choose their own cell, within their band if they state one, a block at a time."""
-    rows = rows[rows[["cell_id", "pci", "distance_m"]].isna().all(axis=1) & rows.lat.notna() & rows.lon.notna()]
-    if rows.empty or (cells := without_das(merged_sites(parameters, sites))).empty:
-        return
-    settings = settings.override(plan=_NO_GRID, check={"radius_m": None}, coverage={"spacing_m": None})
-    for band_mhz, own in rows.groupby(np.nan_to_num(nominal_band_mhz(carrier_mhz(rows).to_numpy()))):
-        asked = settings.override(plan={"band_mhz": band_mhz}) if band_mhz in band_of(parameters, cells) else settings
-        scenario = replace(Scenario.of(parameters, asked, sites), given_maps=surroundings)
-        planned, losses = scenario.parameters, scenario.losses_at(own)
-        notes += [*losses.notes, *scenario.notes]
-        notes += [] if planned.outdoor.predicts_choice else [finding("predict_one_cell")]
-        if planned.radio.device_gain_dbi != parameters.radio.device_gain_dbi:
-            gains = {"meter": planned.radio.device_gain_dbi, "receiver": parameters.radio.device_gain_dbi}
-            notes.append(finding("predict_meter_gain", **gains))
-        for block in in_blocks(own):
-            servers = scenario.at_points(points := own.take(block)).servers()
-            if not planned.outdoor.predicts_choice:
-                servers = servers.columns(np.zeros((len(block), 1), np.intp))
-            paths = points.assign(cell_id=servers.cell_id.array, freq_mhz=np.nan, earfcn=np.nan)
-            links = build_links(paths, as_tilted(planned, servers.cells), planned.radio, planned.patterns, surroundings)
-            links["antenna_db"] = antenna_loss_db(
-                planned.outdoor, *links[["pattern_h_db", "pattern_v_db"]].to_numpy().T
-            )
-            yield _results(servers, losses.take(block), links)
+    def of_devices(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """The rows that choose their own cell, within their band if they state one, a block at a time."""
+        rows = rows[rows[["cell_id", "pci", "distance_m"]].isna().all(axis=1) & rows.lat.notna() & rows.lon.notna()]
+        if rows.empty or (cells := without_das(merged_sites(self.parameters, self.sites))).empty:
+            return
+        settings = self.settings.override(plan=_NO_GRID, check={"radius_m": None}, coverage={"spacing_m": None})
+        for band_mhz, own in rows.groupby(np.nan_to_num(nominal_band_mhz(carrier_mhz(rows).to_numpy()))):
+            is_listed = band_mhz in band_of(self.parameters, cells)
+            asked = settings.override(plan={"band_mhz": band_mhz}) if is_listed else settings
+            scenario = replace(Scenario.of(self.parameters, asked, self.sites), given_maps=self.surroundings)
+            planned, losses = scenario.parameters, scenario.losses_at(own)
+            self.notes += [*losses.notes, *scenario.notes]
+            self.notes += [] if planned.outdoor.predicts_choice else [finding("predict_one_cell")]
+            if planned.radio.device_gain_dbi != self.parameters.radio.device_gain_dbi:
+                gains = {"meter": planned.radio.device_gain_dbi, "receiver": self.parameters.radio.device_gain_dbi}
+                self.notes.append(finding("predict_meter_gain", **gains))
+            for block in in_blocks(own):
+                servers = scenario.at_points(points := own.take(block)).servers()
+                if not planned.outdoor.predicts_choice:
+                    servers = servers.columns(np.zeros((len(block), 1), np.intp))
+                paths = points.assign(cell_id=servers.cell_id.array, freq_mhz=np.nan, earfcn=np.nan)
+                links = build_links(
+                    paths, as_tilted(planned, servers.cells), planned.radio, planned.patterns, self.surroundings
+                )
+                links["antenna_db"] = antenna_loss_db(
+                    planned.outdoor, *links[["pattern_h_db", "pattern_v_db"]].to_numpy().T
+                )
+                yield _results(servers, losses.take(block), links)
 
 
 def _results(servers: Servers, losses: PointLosses, links: pd.DataFrame) -> pd.DataFrame:
