@@ -9,7 +9,7 @@ import pandas as pd
 from calib.core.campaign import Campaign
 from calib.core.findings import Finding, finding
 from calib.core.ledger import Ledger
-from calib.core.record import half_width
+from calib.core.record import Z_95, half_width
 from calib.diagnostics.audit import audit_sites
 from calib.diagnostics.checks import MOST_SUSPECT_SHARE
 from calib.fitting.local import fit_local
@@ -25,6 +25,7 @@ from calib.fitting.outdoor.splits import Splits
 from calib.fitting.outdoor.validation import FLATTEST_SLOPE_DB, Validator
 from calib.geodata.cells import without_das
 from calib.geodata.surroundings import Surroundings
+from calib.parameters.priors import PRIORS
 from calib.parameters.schema.checks import Audit
 from calib.parameters.schema.outdoor import BandModel, Outdoor
 from calib.parameters.schema.root import ParameterSet
@@ -37,6 +38,8 @@ from calib.propagation.models import hata
 from calib.settings.campaign import Settings
 
 _SYSTEMATIC_SHARE = 0.3  # where a cell has more outliers than this, they are its rule
+# Half of a 95% interval. Where the data do not halve the prior's variance, they tell less than it does.
+_VAGUEST_SLOPE_DB = Z_95 * PRIORS["slope_db"].sd / 2**0.5
 
 
 def fit_outdoor(
@@ -146,12 +149,12 @@ def _untold(law: Outdoor, kind: LogKind) -> list[int]:
 
     A corrected slope that is still flatter than line of sight shows that the site table does not explain the log.
     """
-    least_db = -np.inf if kind == "unselected" else FLATTEST_SLOPE_DB
-    return [
-        number
-        for number, band in enumerate(law.bands)
-        if band.slope_source == "data" and (band.slope_at_bound or band.slope_db.value < least_db)
-    ]
+
+    def is_untold(band: BandModel) -> bool:
+        is_doubtful = band.slope_db.value < FLATTEST_SLOPE_DB or half_width(band.slope_db) > _VAGUEST_SLOPE_DB
+        return band.slope_at_bound or (is_doubtful and kind != "unselected")
+
+    return [number for number, band in enumerate(law.bands) if band.slope_source == "data" and is_untold(band)]
 
 
 def _without_outliers(model: PathLossModel, trusted: Bools | None = None) -> tuple[PathLossResult, pd.DataFrame]:

@@ -78,6 +78,14 @@ def test_with_unknown_rivals_the_slope_is_held_and_said_to_be(city):
     assert band.slope_db.low < 38 < band.slope_db.high
 
 
+def test_a_slope_that_a_short_drive_tells_less_well_than_the_prior_is_held():
+    short = simulate(1, network=Network(7, 900), drive=Drive(4, "serving", step_m=25))
+    parameters = calibrate(short.campaign, Settings().override(fit={"local": False}))[0]
+    (note,) = (item for item in parameters.notes if item.code == "slope_not_told")
+    assert note.values["slope"] > 25, "it is held for being vague, and not for being flat"
+    assert parameters.outdoor.bands[0].slope_source == "prior"
+
+
 def test_a_point_chooses_between_the_level_as_served_and_the_plain_one(city, modem):
     served, every = thinned(city, "serving")[::5], city.campaign.samples[::47]
     for rows, serving in ((served, None), (served, True), (every, False)):
