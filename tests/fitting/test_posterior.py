@@ -10,6 +10,7 @@ from scipy import stats
 
 import calib
 from calib.core.tables import write_table
+from calib.parameters.schema.outdoor import Posterior
 from calib.simulation.city import Buildings, Drive, Network, Propagation, simulate
 from calib.simulation.reports import Reports
 
@@ -59,6 +60,17 @@ def test_the_covariance_is_the_scatter_of_the_estimates_between_campaigns():
         error = np.array([band.loss_1km_db.value - at_1km_db, band.slope_db.value - (at_1km_db - at_100m_db)])
         squares.append(error @ np.linalg.solve(np.array(outdoor.posterior.covariance)[np.ix_(at, at)], error))
     assert 0.7 < np.mean(squares) < 4
+
+
+def test_a_band_with_few_sites_widens_an_interval_only_as_far_as_it_bears_on_it():
+    posterior = Posterior(
+        names=["many", "few"],
+        covariance=np.eye(2).tolist(),
+        assumed_covariance=np.zeros((2, 2)).tolist(),
+        degrees_of_freedom=[30, 2],
+    )
+    widths = [posterior.half_width(np.array(row)) for row in ([1, 0], [1, 0.02], [0, 1])]
+    assert widths == pytest.approx(stats.t.isf(0.025, [30, 30, 2]), rel=0.005)
 
 
 def test_the_file_holds_the_law_once_and_its_posterior(fitted, tmp_path):

@@ -95,7 +95,7 @@ def kaplan_meier(loss_db: Floats, lost: Bools, weight: Floats) -> tuple[Floats, 
 
     curve = SurvfuncRight(loss_db, ~lost, freq_weights=weight)
     is_steady = curve.n_risk >= _LEAST_AT_RISK * weight.sum()
-    return floats(curve.surv_times[is_steady]), floats(1 - curve.surv_prob[is_steady])
+    return floats(curve.surv_times[is_steady]), floats(1 - curve.surv_prob[is_steady]).round(12)
 
 
 def _ks_distance(fitted: Distribution, sigma_db: Floats, weight: Floats, loss_db: Floats, share: Floats) -> float:

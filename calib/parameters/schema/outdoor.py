@@ -82,8 +82,9 @@ class Posterior(Record):
         return self.model_copy(update={"names": names, "degrees_of_freedom": freedom, **total})
 
     def freedom(self, row: Floats) -> float:
-        """The degrees of freedom of the quantity of a design `row`: the fewest among the coefficients in it."""
-        return float(np.min(self.degrees_of_freedom, where=row != 0, initial=_MANY_DEGREES))
+        """The degrees of freedom of a design `row`: its coefficients' harmonic mean, by their shares of its error."""
+        shares = np.abs(row * ((floats(self.covariance) - self.assumed_covariance) @ row))
+        return float(shares.sum() / (shares / self.degrees_of_freedom).sum()) if shares.any() else _MANY_DEGREES
 
     def standard_error(self, rows: Floats) -> Floats:
         """The standard error of the quantity of each of the design `rows`, in its own unit."""
