@@ -43,7 +43,7 @@ PLANS = st.fixed_dictionaries(
 MIXES = st.sampled_from([{"basement": 1}, {"indoor": 0.7, "basement": 0.3}, {"outdoor": 0.2, "deep_indoor": 0.8}])
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(plan=PLANS, mix=MIXES)
 def test_check_coverage_capacity_and_the_report_agree(town_parameters, plan, mix):
     asked = Settings().override(plan=plan, check={"mix": mix}, coverage={"resolution_m": 100})

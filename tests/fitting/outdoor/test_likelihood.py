@@ -68,7 +68,7 @@ def counted(site, level_dbm, total):
     ],
 )
 def test_a_modem_logs_each_site_and_level_as_often_as_the_likelihood_says(change, floor_dbm):
-    values = {"sigma_db": 8.0, "site_correlation": 0.5, "noise_db": 2.0, "absent_share": 0.0, "unlisted_dbm": -200.0}
+    values = {"sigma_db": 8.0, "site_correlation": 0.5, "noise_db": 2.0, "absent_share": 1e-9, "unlisted_dbm": -200.0}
     values |= change
     level_dbm, shared_db, rng = world(values)
     unlisted_dbm = shared_db + rng.gumbel(values["unlisted_dbm"], UNLISTED_SCALE_DB, (RECEIVERS, 1))
