@@ -80,7 +80,8 @@ def _in_fixed_order(campaign: Campaign) -> Campaign:
     samples, counts = campaign.samples.reset_index(drop=True), campaign.mr_counts
     file = samples.file.factorize()[0]
     content = pd.util.hash_pandas_object(samples.drop(columns="file"), index=False) // 2**32
-    time = samples.time.where((samples.time > samples.time.dt.normalize()).groupby(file).transform("any"))
+    time = pd.to_datetime(samples.time)
+    time = time.where((time > time.dt.normalize()).groupby(file).transform("any"))
     keys = {"begins": time.groupby(file).transform("min"), "file": content.groupby(file).transform("sum"), "time": time}
     ties = samples[["lat", "lon", "distance_m"]].assign(content=content).where(time.notna(), axis=0)
     order = pd.DataFrame(keys).join(ties).sort_values([*keys, *ties], kind="stable").index

@@ -129,6 +129,14 @@ def test_the_order_of_files_and_of_timed_rows_changes_no_number(city, tmp_path):
     pd.testing.assert_frame_equal(found[0].shadowing_map, found[1].shadowing_map)
 
 
+def test_an_indoor_sheet_with_no_times_is_fitted(city, tmp_path):
+    rows = city.campaign.samples.dropna(subset="building_id")
+    write_table(rows[["building_id", "placement", "rsrp_dbm", "lat", "lon"]].dropna(), tmp_path / "indoor.csv")
+    campaign = calib.read_campaign(tmp_path / "indoor.csv")
+    untyped = replace(campaign, samples=campaign.samples.astype({"time": object}))
+    assert [calibration(item).parameters.indoor.buildings for item in (campaign, untyped)] == [12, 12]
+
+
 @pytest.mark.parametrize(
     ("limit", "value", "code"),
     [
