@@ -1,5 +1,7 @@
 """The project's checks. `nox` runs them all in a fresh environment; `nox --no-venv` uses the current one."""
 
+from pathlib import Path
+
 import nox
 
 nox.options.sessions = ["lint", "types", "imports", "tests"]
@@ -47,8 +49,10 @@ def lowest_demos(session: nox.Session) -> None:
     """Both demos on the lowest version of each dependency that pyproject.toml allows."""
     session.install(".", *_lowest_versions())
     session.chdir(session.create_tmp())
-    session.run("calib", "demo", "scanner", silent=True)
-    session.run("calib", "demo", "modem", "--log", "modem", silent=True)
+    for log in ("scanner", "modem"):
+        session.run("calib", "demo", log, "--log", log, silent=True)
+        if not Path(log, "report.html").stat().st_size:
+            session.error(f"The {log} demo wrote an empty report.")
 
 
 def _lowest_versions(*extras: str) -> list[str]:
