@@ -79,12 +79,17 @@ def line_error(band: BandModel, level_db: float, slope_db: float = 0.0, pivot_m:
     return Posterior.normal(names, (changes * np.square([level_db, slope_db])) @ changes.T)
 
 
+def shared_error(names: list[str], error_db: float) -> Posterior:
+    """One normal error of `error_db`, which moves all the coefficients `names` alike."""
+    return Posterior.normal(names, np.full((len(names), len(names)), error_db**2))
+
+
 def widened(outdoor: Outdoor, level_db: float) -> Outdoor:
     """`outdoor` with a further standard error of `level_db`, which the levels of all its measured bands share."""
     if outdoor.posterior is None or not level_db:
         return outdoor
-    names = [line_changes(band, 1000)[0][0] for band in outdoor.bands if band.data]
-    return revised(outdoor, {}, Posterior.normal(names, np.full((len(names), len(names)), level_db**2)))
+    names = [name for band in outdoor.bands if band.data for name in band.names_of("level")]
+    return revised(outdoor, {}, shared_error(names, level_db))
 
 
 def revised(outdoor: Outdoor, changes: Mapping[str, float], error: Posterior | None = None) -> Outdoor:

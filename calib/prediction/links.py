@@ -19,10 +19,12 @@ from calib.propagation.device_height import height_decades
 from calib.propagation.geometry import distance_and_bearing
 
 OMNI_FROM_DEG = 300.0
+SAME_MAST_DEG = {"lat": 2e-4, "lon": 2e-4}
+"""A mast that a site table moves by no more than this, about 20 m, still stands where it was measured."""
 _POINT_COLUMNS = ["lat", "lon", "distance_m", "freq_mhz", "earfcn", "rs_power_dbm", "ground_m", "device_height_m"]
 _LOWEST_EFFECTIVE_HEIGHT_M = 5.0
 # A stored value no longer holds once a site table changes what it followed from by more than so much.
-_FOLLOWS_FROM = {"earfcn": {"freq_mhz": 0.05}, "ground_m": {"lat": 2e-4, "lon": 2e-4}}
+_FOLLOWS_FROM = {"earfcn": {"freq_mhz": 0.05}, "ground_m": SAME_MAST_DEG}
 
 
 def build_links(

@@ -12,6 +12,7 @@ from calib.parameters.priors import CORRELATION_DISTANCE_M
 from calib.parameters.schema.local import Local, Trees
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.kriging import Points, krige
+from calib.prediction.links import SAME_MAST_DEG
 from calib.prediction.portable import is_mapped
 from calib.propagation.arrays import Floats, Ints, floats
 from calib.propagation.built_up import FEATURES
@@ -20,7 +21,7 @@ _FULL_EFFECT_M = 1000.0
 _TARGETS_AT_ONCE = 50_000
 _LEAST_FREEDOM = 3.0
 _RIVAL_DB = 20.0
-_SAME_CELL = {"lat": 2e-4, "lon": 2e-4, "height_m": 1, "azimuth_deg": 1, "mech_tilt_deg": 0.5, "elec_tilt_deg": 0.5}
+_SAME_CELL = SAME_MAST_DEG | {"height_m": 1, "azimuth_deg": 1, "mech_tilt_deg": 0.5, "elec_tilt_deg": 0.5}
 _PATH_INPUTS = ("distance_m", "height_m", "freq_mhz", "pattern_h_db", "pattern_v_db", "logged_db", "relative_power_db")
 TREE_INPUTS = (*FEATURES, *_PATH_INPUTS)
 

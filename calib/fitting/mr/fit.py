@@ -13,10 +13,10 @@ from calib.core.record import Z_95, interval
 from calib.fitting.mr.reports import find_das_cells, gather_reports, middle_dbm, middle_m, quantile, with_cells
 from calib.fitting.mr.users import Shift, Users, drive_anchor
 from calib.parameters import curves
-from calib.parameters.posterior import curve_error_db, line_error, revised
+from calib.parameters.posterior import curve_error_db, line_error, revised, shared_error
 from calib.parameters.priors import PRIORS
 from calib.parameters.schema.checks import DasCell, MrCarrier, MrSummary
-from calib.parameters.schema.outdoor import BandModel, Coefficient, Outdoor, Posterior
+from calib.parameters.schema.outdoor import BandModel, Coefficient, Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.propagation.arrays import floats
 from calib.propagation.bands import nominal_band_mhz
@@ -215,6 +215,6 @@ def _shifted(outdoor: Outdoor, band_mhz: float, shift: Shift) -> Outdoor:
             if band.data is None:  # the slope stays the textbook's, with the error of its prior
                 bands[number] = band.model_copy(update={"data": shift.data})
                 error = line_error(band, 0, PRIORS["slope_db"].sd, shift.at_m)
-    level_error = Posterior.normal(names, np.full((len(names), len(names)), shift.error_db**2))
+    level_error = shared_error(names, shift.error_db)
     moved = outdoor.model_copy(update={"bands": bands})
     return revised(moved, dict.fromkeys(names, shift.value_db), level_error.plus(error) if error else level_error)
