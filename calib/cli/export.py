@@ -27,12 +27,13 @@ _SecondSet = Annotated[
 
 
 @app.command(cls=GroupedHelp)
-@with_settings("radio.freq_mhz", "radio.height_m", "fit.default_model", "fit.environment")
+@with_settings("radio.freq_mhz", "radio.height_m", "fit.default_model", "fit.environment", "plan.radius_m")
 def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = None, as_json: JsonFlag = False) -> None:
     """Hand a parameter set over to planning tools and maps.
 
     Writes SPM and Hata coefficients and clutter and penetration losses as CSV and xlsx, and the measured places with
-    their residuals as GeoJSON and KML. The flags choose the textbook model, where there is no PARAMS.
+    their residuals as GeoJSON and KML. --radius-m fits the Hata form to the paths of such a plan. The other flags
+    choose the textbook model, where there is no PARAMS.
 
     Example: calib export results --out for-atoll
     """
@@ -41,7 +42,10 @@ def export(settings: Settings, params: OptionalParams = None, out: _OutFlag = No
     from calib.workflow.results import load_results
 
     calibration = load_results(params) if params else None
-    result = export_of(calibration.parameters if calibration else Scenario.of(None, settings).parameters)
+    result = export_of(
+        calibration.parameters if calibration else Scenario.of(None, settings).parameters,
+        settings.merged_plan().radius_m,
+    )
     home = params or Path("reports")
     out = out or (home.parent if home.is_file() else home) / "export"
     inputs = planning.inputs_of(home, calibration.parameters, None, settings) if calibration else []

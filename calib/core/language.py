@@ -13,7 +13,7 @@ from calib.core.findings import Finding, catalogue
 
 Lang = Literal["en", "zh"]
 
-_PLACEMENT_VALUES = ("placement", "placements")
+_VALUES_OF_TERMS = ("placement", "placements", "quantity", "quantities")
 
 
 @cache
@@ -62,7 +62,7 @@ class Language:
             return item.text
 
     def _value(self, name: str, value: object) -> object:
-        return self.listed(map(self.term, str(value).split(", "))) if name in _PLACEMENT_VALUES else value
+        return self.listed(map(self.term, str(value).split(", "))) if name in _VALUES_OF_TERMS else value
 
     def sentences(self, *parts: str | None) -> str:
         """Run sentences together, passing over the empty ones."""

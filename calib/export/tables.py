@@ -66,15 +66,23 @@ class Export(Result, Record):
         return "SPM and Hata at " + ", ".join(f"{item.freq_mhz:g} MHz" for item in self.spm)
 
 
-def export_of(parameters: ParameterSet) -> Export:
-    """Convert every band's model, and tabulate the rest."""
+def export_of(parameters: ParameterSet, radius_m: float | None = None) -> Export:
+    """Convert every band's model in `parameters`, for a plan with the cell radius `radius_m`, and tabulate the rest."""
     outdoor, fits = parameters.outdoor, parameters.indoor.penetration if parameters.indoor else []
     groups: list[tuple[Placement, str | None]] = [(placement, None) for placement in INDOOR_PLACEMENTS]
     groups += [(fit.placement, fit.building_type) for fit in fits if fit.building_type is not None]
-    spm = [to_spm(parameters, band) for band in outdoor.bands]
+    spm, hata, bent = [], [], []
+    for band in outdoor.bands:
+        spm.append(to_spm(parameters, band, radius_m))
+        hata.append(line := to_hata(parameters, band, radius_m))
+        if band.knee or outdoor.sight:
+            errors = {"hata_db": line.plan_error_db, "spm_db": spm[-1].plan_error_db}
+            bent.append(
+                finding("export_bent", band=band.label, near_m=line.plan_from_m, far_m=line.plan_to_m, **errors)
+            )
     return Export(
         spm=spm,
-        hata=[to_hata(parameters, band) for band in outdoor.bands],
+        hata=hata,
         clutter_db={name: round(item.value, 2) for name, item in outdoor.clutter_db.items()},
         buildings=[
             BuildingRow(
@@ -90,7 +98,7 @@ def export_of(parameters: ParameterSet) -> Export:
         bpl=[_bpl_table(parameters, *group) for group in groups],
         cell_offsets_db=parameters.local.cell_offsets_db if parameters.local else {},
         notes=gravest_first(
-            [*trust_notes(parameters), *penetration_notes(parameters, INDOOR_PLACEMENTS), *_notes(parameters)]
+            [*trust_notes(parameters), *penetration_notes(parameters, INDOOR_PLACEMENTS), *bent, *_notes(parameters)]
         ),
     )
 

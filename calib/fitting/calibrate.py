@@ -11,6 +11,7 @@ from calib.core.files import fingerprint
 from calib.core.findings import finding
 from calib.core.progress import Progress, silent
 from calib.diagnostics.checks import review, screen
+from calib.fitting.earlier_city import earlier_city
 from calib.fitting.indoor.fit import fit_indoor
 from calib.fitting.local import shadowing_map
 from calib.fitting.mr.fit import fit_mr
@@ -42,7 +43,7 @@ def calibrate(
         )
     settings = Settings.of(settings)
     campaign = _in_fixed_order(campaign)
-    surroundings = Surroundings.of(settings.radio)
+    surroundings, earlier = Surroundings.of(settings.radio), earlier_city(settings)
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
     screening = screen(campaign, parameters, settings)
@@ -50,7 +51,7 @@ def calibrate(
     parameters = parameters.updated(notes=screening.notes)
     shown = places = pd.DataFrame()
     try:
-        parameters, shown, places = fit_outdoor(campaign, parameters, settings, surroundings)
+        parameters, shown, places = fit_outdoor(campaign, parameters, settings, surroundings, earlier)
     except TooLittleDataError as error:
         causes = [item.text for item in screening.notes if item.code in _CAUSES_OF_TOO_LITTLE]
         if not _has_other_data(campaign):
@@ -64,7 +65,7 @@ def calibrate(
     if parameters.local is not None:  # its residuals are about the law as MR has left it
         parameters = parameters.with_shadowing_map(shadowing_map(places, parameters))
     progress(_TASK, 2, _STEPS)
-    indoor = fit_indoor(campaign, parameters, settings, surroundings)
+    indoor = fit_indoor(campaign, parameters, settings, surroundings, earlier)
     parameters = parameters.updated(indoor=indoor.indoor, notes=indoor.notes)
     parameters = review(parameters, shown, screening)
     progress(_TASK, _STEPS, _STEPS)

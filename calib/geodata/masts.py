@@ -5,8 +5,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from calib.propagation.arrays import Floats, Ints
+from calib.propagation.arrays import Bools, Floats, Ints
 
+SPACING_PER_RADIUS = 1.5
+"""A sector is a hexagon with its mast on one corner; the radius is the distance to the opposite corner."""
 NEIGHBOURS = 3
 _SAME_SITE_M = 50.0
 
@@ -16,6 +18,11 @@ def group_sites(positions_m: Floats) -> Ints:
     pairs = KDTree(positions_m).query_pairs(_SAME_SITE_M, output_type="ndarray")
     together = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(positions_m),) * 2)
     return np.asarray(connected_components(together, directed=False)[1], np.intp)
+
+
+def on_masts(positions_m: Floats, others_m: Floats) -> Bools:
+    """Which of the cells at `positions_m` share a mast with any of those at `others_m`."""
+    return np.asarray(KDTree(others_m).query(positions_m)[0] <= _SAME_SITE_M)
 
 
 def neighbour_gaps_m(positions_m: Floats) -> tuple[Floats, Floats]:

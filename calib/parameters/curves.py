@@ -13,6 +13,7 @@ _NEAREST_M = 20.0  # unless measured nearer, a path is taken to be this long: th
 # A model is taken to hold this far beyond the frequencies and heights that it was fitted on.
 _FREQUENCY_SLACK = 1.15
 HEIGHT_SLACK = 1.5
+_KNEE_DECADES = 0.2  # on each side of a knee. Real curves bend gradually, as masts and streets differ
 
 
 def band_for(outdoor: Outdoor, freq_mhz: float | None = None, area_type: str | None = None) -> BandModel:
@@ -42,7 +43,30 @@ def path_loss_db(band: BandModel, link: Link) -> Floats:
         edge_db = model.loss_db(link.at(np.minimum(link.distance_m, edge_m)), band.values, band.environment)
         least_growth_db = hata.slope_db(link.height_m) * np.maximum(lg(link.distance_m / edge_m), 0)
         loss_db = np.maximum(loss_db, edge_db + least_growth_db)
+    loss_db = loss_db + knee_db(band, link.distance_m)
     return floats(loss_db + model.frequency_shift_db(link, band.freq_mhz, band.environment))
+
+
+def knee_db(band: BandModel, distance_m: Floats | float) -> Floats | float:
+    """The loss that the knee of `band` adds to its formula at `distance_m`."""
+    return (
+        0.0 if band.knee is None else band.knee.flattening_db.value * decades_within(band.knee.distance_m, distance_m)
+    )
+
+
+def outer_slope_db(band: BandModel) -> float:
+    """The growth of loss in dB over a decade of distance, within the measured range of `band` but beyond any knee."""
+    if band.knee is None or band.data is None:
+        return band.slope_db.value
+    near_m, far_m = band.data.distance_m
+    return band.slope_db.value + float((knee_db(band, near_m) - knee_db(band, far_m)) / lg(far_m / near_m))
+
+
+def decades_within(knee_m: float, distance_m: Floats | float) -> Floats:
+    """By how many decades `distance_m` is shorter than `knee_m`, or 0, with the corner rounded off."""
+    decades = lg(knee_m / floats(distance_m))
+    rounded = np.maximum(decades + _KNEE_DECADES, 0) ** 2 / (4 * _KNEE_DECADES)
+    return np.where(decades > _KNEE_DECADES, decades, rounded)
 
 
 def is_extrapolated(band: BandModel, link: Link) -> Bools:

@@ -11,7 +11,16 @@ import numpy as np
 from calib.core.record import Estimate
 from calib.parameters import curves
 from calib.parameters.priors import PRIORS
-from calib.parameters.schema.outdoor import SHARED_TERMS, BandModel, Coefficient, LineUncertainty, Outdoor, Posterior
+from calib.parameters.schema.outdoor import (
+    KNEE_TERM,
+    SHARED_TERMS,
+    SIGHT_TERMS,
+    BandModel,
+    Coefficient,
+    LineUncertainty,
+    Outdoor,
+    Posterior,
+)
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.model import Link
 from calib.propagation.models import MODELS
@@ -39,7 +48,8 @@ def curve_columns(band: BandModel, link: Link, names: list[str]) -> dict[str, Fl
     """By name, the loss in dB that a rise of 1 in each of the `names` of `band` adds to the paths of `link`."""
     model, values = MODELS[band.model], band.values
     base_db = model.loss_db(link, values, band.environment)
-    return {
+    knee = band.knee if KNEE_TERM in names else None
+    return ({KNEE_TERM: curves.decades_within(knee.distance_m, link.distance_m)} if knee else {}) | {
         band.name_of(name): model.loss_db(link, values | {name: values[name] + 1}, band.environment) - base_db
         for name in model.terms
         if band.name_of(name) in names
@@ -109,7 +119,29 @@ def revised(outdoor: Outdoor, changes: Mapping[str, float], error: Posterior | N
 
     moved = _with_each(outdoor, restated)
     bands = [_summarised(band, changes.get(band.name_of("sigma_db"), 0.0), posterior) for band in moved.bands]
+    if (common := bands[0].site_correlation) is not None and "site_correlation" in changes:
+        bands = [band.model_copy(update={"site_correlation": common + changes["site_correlation"]}) for band in bands]
     return moved.model_copy(update={"bands": bands, "posterior": posterior})
+
+
+def updated_along(outdoor: Outdoor, row: Floats, change: float, variance_ratio: float) -> Outdoor:
+    """`outdoor` after learning more of the quantity of a design `row`: a `change` to it, and its `variance_ratio`.
+
+    The other coefficients follow as far as their errors go with that quantity's, as in a Kalman filter.
+    """
+    if (posterior := outdoor.posterior) is None:
+        return outdoor
+    whole, assumed = floats(posterior.covariance), floats(posterior.assumed_covariance)
+    gain = whole @ row / (row @ whole @ row)
+    shrink = np.eye(len(row)) - (1 - np.sqrt(variance_ratio)) * np.outer(gain, row)
+    covariances = {"covariance": shrink @ whole @ shrink.T, "assumed_covariance": shrink @ assumed @ shrink.T}
+    posterior = posterior.model_copy(update={name: matrix.tolist() for name, matrix in covariances.items()})
+    values, bounds = coefficients(outdoor), _bounds(outdoor)
+    changes = {
+        name: float(np.clip(values[name] + step, *bounds.get(name, (-inf, inf)))) - values[name]
+        for name, step in zip(posterior.names, gain * change, strict=True)
+    }
+    return revised(outdoor.model_copy(update={"posterior": posterior}), changes)
 
 
 def intervals(outdoor: Outdoor, alpha: float = 0.05) -> dict[str, Estimate]:
@@ -132,7 +164,8 @@ def _interval(
 
 
 def _bounds(outdoor: Outdoor) -> dict[str, tuple[float, float]]:
-    bounds = {name: (PRIORS[name].low, PRIORS[name].high) for name in (*SHARED_TERMS, "site_correlation")}
+    names = (*SHARED_TERMS, KNEE_TERM, *(f"sight_{name}" for name in SIGHT_TERMS), "site_correlation")
+    bounds = {name: (PRIORS[name].low, PRIORS[name].high) for name in names}
     for band in outdoor.bands:
         bounds |= {band.name_of(name): (term.low, term.high) for name, term in MODELS[band.model].terms.items()}
     return bounds
@@ -143,7 +176,7 @@ def _summarised(band: BandModel, sigma_change_db: float, posterior: Posterior | 
     near_m, far_m = band.data.distance_m if band.data else _TEXTBOOK_RANGE_M
     decades, link = max(float(lg(far_m / near_m)), 0.01), curves.typical_link(band, floats([1000, near_m, near_m]))
     link = link.at(link.distance_m * floats([1, 1, 10**decades]))
-    loss_db = MODELS[band.model].loss_db(link, band.values, band.environment)
+    loss_db = MODELS[band.model].loss_db(link, band.values, band.environment) + curves.knee_db(band, link.distance_m)
     known = posterior or line_error(band, 0)
     at_1km, at_near, at_far = curve_rows(band, link, known.names)
     slope = (at_far - at_near) / decades
@@ -165,14 +198,13 @@ def _summarised(band: BandModel, sigma_change_db: float, posterior: Posterior | 
 
 def _with_each(outdoor: Outdoor, change: Callable[[str, Coefficient], Coefficient]) -> Outdoor:
     """The law with a function applied to each coefficient, which is also given its name."""
-    bands = [
-        band.model_copy(
-            update={
-                "coefficients": {term: change(band.name_of(term), item) for term, item in band.coefficients.items()}
-            }
-        )
-        for band in outdoor.bands
-    ]
+    bands = []
+    for band in outdoor.bands:
+        own = {term: change(band.name_of(term), item) for term, item in band.coefficients.items()}
+        knee = band.knee and band.knee.model_copy(update={"flattening_db": change(KNEE_TERM, band.knee.flattening_db)})
+        bands.append(band.model_copy(update={"coefficients": own, "knee": knee}))
+    if sight := outdoor.sight:
+        sight = sight.model_copy(update={name: change(f"sight_{name}", getattr(sight, name)) for name in SIGHT_TERMS})
     shared = {name: change(name, getattr(outdoor, name)) for name in SHARED_TERMS}
     clutter_db = {name: change(f"clutter_db[{name}]", item) for name, item in outdoor.clutter_db.items()}
     if buildings := outdoor.buildings:
@@ -181,4 +213,5 @@ def _with_each(outdoor: Outdoor, change: Callable[[str, Coefficient], Coefficien
             for name, term in buildings.terms.items()
         }
         buildings = buildings.model_copy(update={"terms": terms})
-    return outdoor.model_copy(update={"bands": bands, **shared, "clutter_db": clutter_db, "buildings": buildings})
+    parts = {"bands": bands, "clutter_db": clutter_db, "buildings": buildings, "sight": sight}
+    return outdoor.model_copy(update=parts | shared)

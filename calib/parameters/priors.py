@@ -11,6 +11,18 @@ CORRELATION_DISTANCE_M = 110.0
 SITE_CORRELATION = 0.5
 BPL_CORRELATION = 0.5  # the lower of the study's two cases
 
+CITY_DIFFERENCES = {
+    # Between the public drive tests, by benchmarks/cities_differ.py.
+    "level_db": 11.0,
+    "slope_db": 3.0,
+    "log_sigma": 0.3,
+    "site_correlation": 0.2,
+    # No public survey of basements exists. The first follows from `unmeasured_bpl_db`; the second is as outdoors.
+    "bpl_db": 5.0,
+    "bpl_log_sigma": 0.3,
+}
+"""The median size of the difference between two cities, by which an earlier city's set is widened as a prior."""
+
 
 @dataclass(frozen=True)
 class NormalPrior:
@@ -48,14 +60,25 @@ PRIORS = {
     "clutter_db": NormalPrior(0, 5, "One city's classes differ by up to the 10 dB between Hata's city and suburb."),
     "buildings": NormalPrior(0, 0.7, "For one standard deviation of a feature. All may explain a third of sigma."),
     "device_height_db": NormalPrior(HEIGHT_SLOPE_DB, 5, "Okumura's gain for a decade of height below 3 m.", -30, 0),
+    # What real streets add to one straight law, where the data show it.
+    "knee_flattening_db": NormalPrior(10, 12, "Two rays differ by 20 dB a decade about their breakpoint.", 0, 40),
+    "sight_log_odds": NormalPrior(
+        0, 1.5, "About TR 38.901's urban macro cell, from a dense city to an open one.", -6, 4
+    ),
+    "sight_log_odds_per_decade": NormalPrior(0, 1.5, "Its micro and rural cells fall off otherwise.", -6, 1),
+    "sight_excess_db": NormalPrior(5, 15, "Foliage and traffic add loss, and an assumed power may be wrong."),
+    "sight_excess_slope_db": NormalPrior(6, 8, "TR 38.901 adds 2 dB a decade, and 20 beyond its breakpoint.", 0, 25),
+    "sight_sigma_db": NormalPrior(4.5, 1, "TR 38.901 has 4 dB, to which a place's fading adds a little.", 2.5, 10),
     # How a receiver selects what it logs. A mean of 0 stands for a first guess from the log.
-    "site_correlation": NormalPrior(SITE_CORRELATION, 0.085, "A serving log cannot tell it from the slope.", 0.05, 0.9),
+    "site_correlation": NormalPrior(SITE_CORRELATION, 0.15, "Two real scanner logs give 0.22 and 0.42.", 0.05, 0.9),
     "noise_db": NormalPrior(2, 1.5, "Hysteresis is commonly set to between 2 and 4 dB.", 1, 15),
+    "threshold_sigma_db": NormalPrior(2, 1.5, "Fading blurs the level below which a cell goes unlogged.", 1, 15),
     "sector_sigma_db": NormalPrior(2, 2, "The sectors of a mast share nearly all of their shadowing.", 0.5, 15),
     "log_absent_share": NormalPrior(log(0.02), 1.5, "Few listed sites are off air.", log(0.001), log(0.9)),
     "window_db": NormalPrior(0, 10, "Vague, about the range that most of a scanner's scans span.", 1),
     "floor_dbm": NormalPrior(0, 10, "Vague, about the weakest levels that were logged."),
     "unlisted_dbm": NormalPrior(0, 3, "About the level that the share of rows from unlisted cells implies."),
+    "far_share_logit": NormalPrior(0, 1.5, "Of cells beyond the nearest sites, about the share that is listed.", -7, 7),
     "gain_weight": NormalPrior(0.6, 0.4, "A regression's slope already holds part of the selection gain.", 0, 1.2),
     # The local layer.
     "log_field_variance": NormalPrior(0, 2**0.5, "About equal shares, so that a field that shows nowhere stays small."),

@@ -12,10 +12,11 @@ from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import Placement
 from calib.core.record import Estimate, Record
 from calib.core.result import PlottedResult
+from calib.geodata.masts import SPACING_PER_RADIUS
 from calib.parameters import curves
 from calib.planning.caveats import flat_ground_findings, mix_findings, scenario_findings
 from calib.planning.check import largest_radius_m, planning_radius_m
-from calib.planning.network import SPACING_PER_RADIUS, site_area_km2
+from calib.planning.network import site_area_km2
 from calib.planning.scenario import Scenario
 from calib.planning.simulation import Simulation
 from calib.planning.uncertainty import estimate

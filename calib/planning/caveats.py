@@ -19,6 +19,8 @@ LEAST_BUILDINGS = 10  # with fewer, the spread between buildings is itself unkno
 _MUCH_EXTRAPOLATED_SHARE = 0.1
 _LEAST_NRS_POWER_DBM = 22.0  # in-band NB-IoT has 24 dBm
 _CHECKED_PATHS = 2000
+_SPARSER_RATIO = 1.2  # halfway to one site in two, which stand 1.4 times as far apart
+_WEAKEST_SHARE = 0.1
 
 
 def scenario_findings(scenario: Scenario, placements: Iterable[Placement]) -> list[Finding]:
@@ -33,7 +35,7 @@ def scenario_findings(scenario: Scenario, placements: Iterable[Placement]) -> li
 
 def simulation_findings(simulation: Simulation, placements: Iterable[Placement]) -> list[Finding]:
     """The findings of the scenario of `simulation` for these `placements`, and those of its network."""
-    own = (*_network_findings(simulation), *_ground_findings(simulation))
+    own = (*_network_findings(simulation), *_thinning_findings(simulation), *_ground_findings(simulation))
     return gravest_first([*scenario_findings(simulation.scenario, placements), *own])
 
 
@@ -108,6 +110,25 @@ def _network_findings(simulation: Simulation) -> Iterator[Finding]:
     if network.cells[["height_m", "azimuth_deg", "rs_power_dbm", "gain_dbi"]].isna().any(axis=None):
         values = {"power_dbm": radio.rs_power_dbm, "gain_dbi": radio.gain_dbi, "cable_db": radio.cable_loss_db}
         yield finding("coverage_typical_cell", height_m=radio.height_m, **values)
+
+
+def _thinning_findings(simulation: Simulation) -> Iterator[Finding]:
+    """The cell to lock is the one that most of the plan's weakest devices depend on, or else the best-measured."""
+    scenario, parameters = simulation.scenario, simulation.scenario.parameters
+    selection, measured_m = parameters.selection, parameters.radio.site_spacing_m
+    if not (
+        selection and selection.kind == "serving" and not selection.other_kinds and measured_m and parameters.cells
+    ):
+        return
+    if (ratio := scenario.spacing_m / measured_m) < _SPARSER_RATIO:
+        return
+    paths = simulation.weakest_paths(list(scenario.mix)[-1], _WEAKEST_SHARE)
+    near_m, far_m = paths.distance_m.quantile([0.1, 0.9]).round(-1)
+    on_air = paths.cell_id[paths.cell_id.isin([cell.cell_id for cell in parameters.cells if cell.built is not False])]
+    scores = parameters.validation.cells if parameters.validation else {}
+    cell_id = max(scores, key=lambda name: scores[name].portable.places, default=parameters.cells[0].cell_id)
+    cell_id = on_air.mode()[0] if len(on_air) else cell_id
+    yield finding("planning_sparser_than_log", ratio=ratio, cell_id=cell_id, near_m=near_m, far_m=far_m)
 
 
 def _ground_findings(simulation: Simulation) -> list[Finding]:

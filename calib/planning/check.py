@@ -7,9 +7,9 @@ import numpy as np
 from calib.core.findings import Finding, finding, gravest_first
 from calib.core.placement import MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
+from calib.geodata.masts import SPACING_PER_RADIUS
 from calib.parameters.schema.outdoor import ANTENNA_TERMS
 from calib.planning.caveats import LEAST_BUILDINGS, mix_findings, simulation_findings, withholding
-from calib.planning.network import SPACING_PER_RADIUS
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.simulation import Links, Simulation
 from calib.planning.uncertainty import estimate

@@ -182,7 +182,7 @@ def _layers(
 def _pixels(simulation: Simulation, servers: Servers, placement: Placement) -> pd.DataFrame:
     scenario, limits_db = simulation.scenario, simulation.served_within_db
     bpl, settings = scenario.bpl(placement), scenario.settings
-    rsrp_dbm = servers.rsrp_dbm[:, 0] - bpl.median_db
+    rsrp_dbm = servers.level_dbm - bpl.median_db
     loss_db = servers.power_dbm[servers.cell[:, 0]] - rsrp_dbm
     noise_dbm = thermal_noise_dbm(channels.SUBCARRIER_HZ, channels.downlink(settings.budget).noise_figure_db)
     interference_mw = settings.coverage.load * servers.interference_mw * 10 ** (-bpl.median_db / 10)

@@ -28,8 +28,6 @@ _MOST_PIXELS = 40_000_000
 
 SECTORS = 3
 STUDY_SPACING_M = 1732.0  # 3GPP TR 45.820, annex D
-SPACING_PER_RADIUS = 1.5
-"""A sector is a hexagon with its mast on one corner; the radius is the distance to the opposite corner."""
 _ROW_PER_SPACING = float(np.sqrt(3) / 2)
 _OUTER_RINGS = 3  # of grid sites beyond the area, so that its rim is served and disturbed like its middle
 _MOST_SITES = 1_000_000

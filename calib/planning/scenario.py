@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from calib.core.errors import CalibError
 from calib.core.findings import Finding, finding
 from calib.core.placement import INDOOR_PLACEMENTS, PLACEMENTS, Placement
-from calib.geodata.masts import typical_spacing_m
+from calib.geodata.masts import SPACING_PER_RADIUS, typical_spacing_m
 from calib.geodata.plane import Plane
 from calib.geodata.surroundings import Surroundings
 from calib.parameters import curves
@@ -21,7 +21,6 @@ from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import textbook_parameters, uncalibrated
 from calib.planning.network import (
     FARTHEST_M,
-    SPACING_PER_RADIUS,
     STUDY_SPACING_M,
     PlannedNetwork,
     hexagonal_network,

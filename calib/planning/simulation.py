@@ -14,10 +14,11 @@ from scipy.special import betaincinv
 
 from calib.core.placement import CLASSES, MCL_CLASSES_DB, Placement
 from calib.core.record import Estimate
+from calib.geodata.masts import SPACING_PER_RADIUS
 from calib.geodata.plane import Plane
 from calib.parameters.priors import CORRELATION_DISTANCE_M
 from calib.parameters.schema.root import ParameterSet
-from calib.planning.network import SPACING_PER_RADIUS, PlannedNetwork
+from calib.planning.network import PlannedNetwork
 from calib.planning.scenario import Mix, Scenario
 from calib.planning.uncertainty import Replicates, estimate
 from calib.prediction import channels, serving_curve
@@ -134,6 +135,12 @@ class Simulation:
             self._devices[placement] = search, Devices.spread(servers, losses, count)
         return self._devices[placement][1]
 
+    def weakest_paths(self, placement: Placement, share: float) -> pd.DataFrame:
+        """The paths to their cells, as `build_links` gives them, of the weakest `share` of a `placement`'s devices."""
+        excess_db = self._excess_db(self.links(placement))
+        weakest = np.flatnonzero(excess_db >= np.quantile(excess_db, 1 - share))
+        return self._paths(placement, weakest[:: len(weakest) // _REPLICATED_DEVICES + 1])
+
     @cached_property
     def cell_limits_db(self) -> tuple[Floats, Floats]:
         """For each cell: a row of equally likely uplink MCLs, and its downlink MCL."""
@@ -247,15 +254,18 @@ class Simulation:
             self._links[placement] = every, sample
         return self._links[placement]
 
+    def _paths(self, placement: Placement, chosen: Ints) -> pd.DataFrame:
+        (search, devices), parameters = self._devices[placement], self.scenario.parameters
+        paths, cells = search.paths(devices.point[chosen], devices.cell[chosen]), as_tilted(parameters, search.cells)
+        return build_links(paths, cells, parameters.radio, parameters.patterns, search.surroundings)
+
     def _errors_db(self, placement: Placement, chosen: Ints) -> Singles:
         """By replicate, the error of the loss of some devices, outdoors and through the walls."""
         if self.scenario.exact:
             return np.empty((0, len(chosen)), np.float32)
         (search, devices), parameters = self._devices[placement], self.scenario.parameters
-        point, cells = devices.point[chosen], as_tilted(parameters, search.cells)
-        paths = search.paths(point, devices.cell[chosen])
-        links = build_links(paths, cells, parameters.radio, parameters.patterns, search.surroundings)
-        stretch = serving_curve.stretch(parameters, cells, search.plane)
+        point, links = devices.point[chosen], self._paths(placement, chosen)
+        stretch = serving_curve.stretch(parameters, search.cells, search.plane)
         bpl_db = self.replicates.bpl_db(placement)[:, devices.bpl_rank[chosen]] * ~devices.losses.is_surveyed[point]
         return np.asarray(self.replicates.outdoor_db(links, devices.shadowing_db[:, chosen], stretch) + bpl_db)
 

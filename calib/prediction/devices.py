@@ -6,7 +6,7 @@ prediction, a chance of service and the share of an area are all counts over suc
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Self
 
 import numpy as np
@@ -127,11 +127,14 @@ class Devices:
         return np.asarray(by_site[np.minimum(self._choice[0], len(by_site) - 1), np.arange(by_site.shape[1])])
 
     def _from_site_dbm(self, site: int) -> Singles:
-        servers, draws = self.servers, self.draws
-        level_dbm = -servers.sigma_db[self.point, site].astype(np.float32) * draws.shadowing[site]
-        level_dbm += servers.rsrp_dbm[self.point, site].astype(np.float32)
-        if len(draws.bpl_rank) > 1:
-            level_dbm -= self._bpl_db(draws.bpl_rank[site])
+        level_dbm = self._outdoor_dbm(site)
+        if len(self.draws.bpl_rank) > 1:
+            level_dbm -= self._bpl_db(self.draws.bpl_rank[site])
+        return level_dbm
+
+    def _outdoor_dbm(self, site: int) -> Singles:
+        level_dbm = -self.servers.sigma_db[self.point, site].astype(np.float32) * self.draws.shadowing[site]
+        level_dbm += self.servers.rsrp_dbm[self.point, site].astype(np.float32)
         return np.asarray(level_dbm)
 
     @property
@@ -145,6 +148,11 @@ class Devices:
         loss_db += self.losses.shift_db[self.point].astype(np.float32)
         if len(self.draws.bpl_rank) == 1:
             loss_db += self._bpl_db(self.draws.bpl_rank[0])
+        if reshaping := self.servers.reshaping:
+            sites = range(len(self.draws.shadowing))
+            is_same_choice = len(self.draws.bpl_rank) == 1
+            best_dbm = self._choice[1] if is_same_choice else reduce(np.maximum, map(self._outdoor_dbm, sites))
+            loss_db -= reshaping.added_db(self.point, best_dbm)
         return np.asarray(loss_db)
 
     def _bpl_db(self, rank: Ints) -> Singles:
@@ -191,6 +199,8 @@ def served_share(servers: Servers, losses: PointLosses, limits_db: Singles) -> F
     shadowing_db = servers.sigma_db[:, 0].max() * draws.shadowing[0].clip(0)
     worst_db = (shadowing_db + error_db + losses.values_db[0, draws.bpl_rank[0]]).max()
     needed_dbm = (servers.power_dbm - limits_db.min(axis=1)).take(servers.cell).max(axis=1)
+    if servers.reshaping:
+        needed_dbm -= servers.reshaping.change_db.min(axis=1)
     shares, at_risk = np.ones(len(needed_dbm)), np.flatnonzero(servers.rsrp_dbm[:, 0] - worst_db < needed_dbm)
 
     def share(devices: Devices) -> Floats:

@@ -5,9 +5,10 @@ import pandas as pd
 
 from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
+from calib.prediction.best_level import with_sight
 from calib.prediction.links import as_tilted, build_links, merged_sites
 from calib.prediction.local import learned_db, local_correction, without_changed_cells
-from calib.prediction.portable import portable_layer
+from calib.prediction.portable import portable_layer, sight_gain_db
 from calib.prediction.strongest import given_serving
 from calib.propagation.arrays import Floats, floats
 
@@ -20,12 +21,13 @@ def predict_outdoor(
     surroundings: Surroundings | None = None,
     local: bool = True,
     serving: bool | None = None,
+    obstructed: bool = False,
 ) -> pd.DataFrame:
     """Predict, by `parameters`, the outdoor local mean from the cell that each of the `points` names.
 
     `sites` defaults to the stored cells, `surroundings` holds the maps, and `local` turns the local layer on. `serving`
     is True for the level given that the cell serves, False for the plain level of the link, and None for the level as
-    the fitted log saw it.
+    the fitted log saw it. With `obstructed`, the plain level is that of a path with no line of sight.
 
     Returns the columns of `build_links`, and: `path_loss_db`, `coupling_loss_db` and `rsrp_dbm`, the medians;
     `sigma_db`, the spread of the truth about them, of which the standard error `error_db` is a part;
@@ -35,6 +37,12 @@ def predict_outdoor(
     cells = merged_sites(parameters, sites)
     links = build_links(points, as_tilted(parameters, cells), parameters.radio, parameters.patterns, surroundings)
     law = portable_layer(parameters.outdoor, links, parameters.radio.device_height_m)
+    if parameters.outdoor.sight and not obstructed:
+        gain_db = sight_gain_db(parameters.outdoor, links, parameters.radio.device_height_m)
+        gain_db, sigma_db = with_sight(
+            parameters.outdoor.sight.path, floats(links.distance_m), gain_db, floats(law.sigma_db)
+        )
+        law = law.assign(path_loss_db=law.path_loss_db - gain_db, sigma_db=sigma_db)
     layer = parameters.local if local and parameters.shadowing_map is not None else None
     log_is_of_servers = any(band.data and band.data.best_server for band in parameters.outdoor.bands)
     is_as_logged = serving is None or (serving and log_is_of_servers)

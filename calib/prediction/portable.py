@@ -70,6 +70,15 @@ def design_rows(
     return loss_db, antenna_db, design
 
 
+def sight_gain_db(outdoor: Outdoor, links: pd.DataFrame, device_height_m: float) -> Floats:
+    """What a line of sight would add to the level of each of the `links`, by `outdoor` at `device_height_m`."""
+    gain_db = np.zeros(len(links))
+    if outdoor.sight is not None:
+        for band, rows, link in by_band(outdoor, links, device_height_m):
+            gain_db[rows] = curves.path_loss_db(band, link) - outdoor.sight.path.loss_db(link)
+    return gain_db
+
+
 def by_band(outdoor: Outdoor, links: pd.DataFrame, device_height_m: float) -> Iterator[tuple[BandModel, Ints, Link]]:
     """For each carrier and area type among `links`: its model in `outdoor`, its rows, and their paths.
 

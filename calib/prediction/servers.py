@@ -1,30 +1,35 @@
 """The cells that could serve each point, with their outdoor medians."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import ndtr
 
 from calib.core.errors import CalibError
+from calib.core.record import Z_95, half_width
 from calib.geodata.cells import without_das
+from calib.geodata.masts import neighbour_gaps_m, on_masts
 from calib.geodata.plane import Plane
 from calib.geodata.surroundings import Surroundings
 from calib.parameters import curves
 from calib.parameters.schema.outdoor import BandModel
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction import serving_curve
-from calib.prediction.links import band_of, merged_sites
+from calib.prediction.best_level import MEDIAN, SCORES, BestLevel, Change, Reshaping, less_variance, moments
+from calib.prediction.links import band_of, build_links, merged_sites
+from calib.prediction.logged_nearby import LoggedNearby
 from calib.prediction.outdoor import predict_outdoor
-from calib.prediction.portable import uses_surroundings
+from calib.prediction.portable import sight_gain_db, uses_surroundings
 from calib.prediction.strongest import CANDIDATE_SITES, CellTables, find_strongest, site_correlation
 from calib.propagation.arrays import Bools, Floats, Ints, floats
+from calib.propagation.sight import DirectPaths, Rings
 
 # The local layer is slow. A third site moves a point by 0.3 dB RMS, which averages out over an area.
 LOCAL_SITES_OF_POINTS, LOCAL_SITES_OF_AREAS = 3, 2
-_SAME_STREET_M = 200.0
+_CURVE_COLUMNS = ["freq_mhz", "height_m", "effective_height_m", "area_type"]
 _STRIP_DEG = 0.02
 _POINTS_AT_ONCE, _PATHS_AT_ONCE = 50_000, 200_000
 _GROUND_COLUMNS = ["clutter", "ground_m", "device_height_m", "placement"]
@@ -49,6 +54,8 @@ class Servers:
     interference_mw: Floats
     """For each point: the other cells on the carrier of the strongest, per resource element."""
     site_correlation: float
+    reshaping: Reshaping | None = None
+    """Where the best level has a distribution of its own. The columns then tell only how the sites compare."""
 
     @classmethod
     def of_links(cls, links: pd.DataFrame) -> Self:
@@ -69,6 +76,28 @@ class Servers:
     def cell_id(self) -> pd.Series:
         """The first cell of each point."""
         return self.cells.cell_id.take(self.cell[:, 0]).reset_index(drop=True)
+
+    @property
+    def level_dbm(self) -> Floats:
+        """Each point's typical outdoor level."""
+        return self.rsrp_dbm[:, 0] if self.reshaping is None else self.reshaping.median_dbm
+
+    def with_best_level(self, quantiles_dbm: Floats) -> Self:
+        """The same sites, the best of which has these `quantiles_dbm` at `SCORES`."""
+        normal = BestLevel.of(self.rsrp_dbm, self.sigma_db, self.site_correlation)
+        rise_db = quantiles_dbm[:, MEDIAN] - normal.mean_dbm[:, 0]
+        reshaping = Reshaping.between(normal, quantiles_dbm)
+        return replace(self, reshaping=reshaping, interference_mw=self.interference_mw * 10 ** (rise_db / 10))
+
+    def led_by(self, cell: Ints, extrapolated: Bools) -> Self:
+        """With a column of each point's `cell`, or -1, in the first one's place, and whether it is `extrapolated`."""
+        swapped = self.columns(np.where(self.cell == cell, 0, np.arange(self.cell.shape[1])))
+        firsts = {"cell": cell, "extrapolated": extrapolated}
+        columns = {
+            name: np.hstack([np.where(cell >= 0, first, getattr(self, name)[:, :1]), getattr(swapped, name)[:, 1:]])
+            for name, first in firsts.items()
+        }
+        return replace(self, cell=columns["cell"], extrapolated=columns["extrapolated"])
 
     def columns(self, order: Ints) -> Self:
         """For each point, the columns that its row of `order` lists."""
@@ -107,16 +136,22 @@ class Search:
 
     def servers(self, count: int = CANDIDATE_SITES) -> Servers:
         """Rank `count` sites over flat ground, then predict the strongest in full and rank them again."""
-        local = bool(self.local_sites) and self.parameters.local is not None
-        band = curves.band_for(self.parameters.outdoor, pd.Series(band_of(self.parameters, self.cells)).mode()[0])
-        servers = self._over_flat_ground(band, count)
-        if self._has_detail():
-            servers = self._in_full(servers, servers.cell[:, :CANDIDATE_SITES], local=False)
+        layer, band = self.parameters.local if self.local_sites else None, self._band
+        servers = self._portable(count)
         if band.holds_selection_gain:
-            return self._by_serving_curve(servers, band, local=local)
-        if local and band.data is not None and band.data.best_server:
-            return self._as_measured(servers)
-        return self._in_full(servers, servers.cell[:, : self.local_sites], local=True) if local else servers
+            return self._by_serving_curve(servers, band, local=layer is not None)
+        if layer is not None and band.data is not None and band.data.best_server and len(stored := self._on_air()):
+            return self._as_measured(servers, stored, layer.fading_db2)
+        if layer is not None:
+            servers = self._in_full(servers, servers.cell[:, : self.local_sites], local=True)
+        if self.parameters.outdoor.sight is None:
+            return servers
+        unknown = 1.0 if layer is None else 1 - self._logged_nearby().closeness
+        return servers.with_best_level(self._best_level(servers, unknown).quantiles_dbm)
+
+    @cached_property
+    def _band(self) -> BandModel:
+        return curves.band_for(self.parameters.outdoor, pd.Series(band_of(self.parameters, self.cells)).mode()[0])
 
     def paths(self, point: Ints, cell: Ints) -> pd.DataFrame:
         """The table that `build_links` takes, for pairs of a `point` and a `cell`, both given by position."""
@@ -153,50 +188,97 @@ class Search:
             site_correlation=site_correlation(band),
         )
 
-    def _seen_serving(self, servers: Servers, *, skip_gone: bool = False) -> Ints:
-        """A column of the cell that served the nearest measured place; -1 far from any, or if it is gone."""
-        places, parameters = self.parameters.shadowing_map, self.parameters
-        if places is None:
-            return np.full((len(self.points_m), 1), -1)
-        places = places[np.isin(band_of(parameters, places.assign(earfcn=np.nan)), band_of(parameters, self.cells))]
-        cell = pd.Index(self.cells.cell_id).get_indexer(places.cell_id)
-        if skip_gone:
-            places, cell = places[cell >= 0], cell[cell >= 0]
-        tree = KDTree(self.plane.metres(places.lat, places.lon))
-        nearest = np.asarray(tree.query(self.points_m, distance_upper_bound=_SAME_STREET_M)[1], np.intp)
-        # The log says nothing against a cell that has been built since.
-        was_there = self.cells.cell_id.isin([cell.cell_id for cell in parameters.cells]).to_numpy()
-        return np.where(was_there[servers.cell[:, 0]], np.append(cell, -1)[nearest], -1)[:, None]
-
-    def _as_measured(self, servers: Servers) -> Servers:
-        """Apply a local layer that was learnt from serving cells, and so tells of the best level, not of each link's.
-
-        All sites are moved and scaled alike, so that the best of them has the measured mean and spread.
-        """
-        seen = self._seen_serving(servers)
-        first = np.where(seen >= 0, seen, servers.cell[:, :1])
-        rsrp_dbm, sigma_db, _, extrapolated, local_db, portable_db = self._predict(first, local=True, serving=True)
-        best_dbm, best_sigma_db = _best_level(servers)
-        scale = sigma_db / np.where(seen >= 0, best_sigma_db, portable_db)
-        levels_dbm = np.where(seen >= 0, rsrp_dbm, best_dbm - local_db) + scale * (servers.rsrp_dbm - best_dbm)
-        # The cell that was seen changes places with the one that was expected.
-        swapped = servers.columns(np.where(servers.cell == first, 0, np.arange(servers.cell.shape[1])))
-        return replace(
-            servers,
-            cell=np.hstack([first, swapped.cell[:, 1:]]),
-            rsrp_dbm=levels_dbm,
-            sigma_db=scale * servers.sigma_db,
-            extrapolated=np.hstack([extrapolated > 0, swapped.extrapolated[:, 1:]]),
-            error_db=scale[:, 0] * servers.error_db,
-            interference_mw=servers.interference_mw * 10 ** ((levels_dbm - servers.rsrp_dbm)[:, 0] / 10),
+    def _logged_nearby(self, *, many: bool = False) -> LoggedNearby:
+        return LoggedNearby.of(
+            self.parameters.shadowing_map, self._band, self.cells, self.plane, self.points_m, many=many
         )
+
+    def _portable(self, count: int = CANDIDATE_SITES) -> Servers:
+        """By the portable layer, and as if no path had a line of sight."""
+        servers = self._over_flat_ground(self._band, count)
+        return self._in_full(servers, servers.cell[:, :CANDIDATE_SITES], local=False) if self._has_detail() else servers
+
+    def _best_level(self, servers: Servers, unknown: Floats | float = 1.0) -> BestLevel:
+        """Of `servers`. Only the share `unknown` of the lines of sight is not in their medians already."""
+        direct, outdoor, radio = None, self.parameters.outdoor, self.parameters.radio
+        if outdoor.sight is not None:
+            distance_m = self._distance_m(servers.cell).clip(1)
+            cells = build_links(self.cells[["cell_id"]], self.cells, radio, self.parameters.patterns)
+            links = cells[_CURVE_COLUMNS].take(servers.cell.ravel()).assign(distance_m=distance_m.ravel())
+            gain_db = sight_gain_db(outdoor, links, radio.device_height_m).reshape(distance_m.shape)
+            masts = KDTree(neighbour_gaps_m(self.plane.metres(self.cells.lat, self.cells.lon))[0])
+            rings = Rings.beyond(servers.cell.shape[1], masts, self.points_m)
+            direct = DirectPaths.of(outdoor.sight.path, distance_m, servers.rsrp_dbm + gain_db, rings)
+            direct = replace(direct, chance=direct.chance * unknown)
+        return BestLevel.of(servers.rsrp_dbm, servers.sigma_db, servers.site_correlation, direct)
+
+    def _on_air(self) -> pd.DataFrame:
+        """The cells of these bands that the receiver of the log could choose from."""
+        stored = without_das(self.parameters.site_table()).dropna(subset=["lat", "lon"])
+        in_band = np.isin(band_of(self.parameters, stored), band_of(self.parameters, self.cells))
+        was_logged = stored.site_id.isin(pd.DataFrame(self.parameters.shadowing_map, columns=["site_id"]).site_id)
+        return stored[in_band & (stored.built.fillna(True) | was_logged)].reset_index(drop=True)
+
+    def _as_measured(self, servers: Servers, stored: pd.DataFrame, fading_db2: float) -> Servers:
+        """Apply a local layer that was learnt from the cells that served, among the `stored` ones.
+
+        It tells the best level of that network, and that every site which did not serve was weaker. A measured place's
+        local mean is known but for its error, so the variance `fading_db2` of the readings about it counts no more.
+        """
+        found = [(self.cells, servers, self._best_level(servers))]
+
+        def among(cells: pd.DataFrame) -> tuple[Servers, BestLevel]:
+            search = replace(self, cells=cells.reset_index(drop=True))
+            if not any(search.cells.equals(known) for known, *_ in found):
+                found.append((search.cells, own := search._portable(), search._best_level(own)))
+            return next((own, best) for known, own, best in found if search.cells.equals(known))
+
+        stored_m, planned_m = (self.plane.metres(cells.lat, cells.lon) for cells in (stored, self.cells))
+        is_kept, is_old = on_masts(stored_m, planned_m), on_masts(planned_m, stored_m)
+        search, (measured, best) = replace(self, cells=stored), among(stored)
+        nearby = search._logged_nearby(many=not is_kept.all())
+        seen, known_db2 = nearby.same_street, nearby.closeness * fading_db2
+        first = np.where(seen >= 0, seen, measured.cell[:, :1])
+        rsrp_dbm, sigma_db, _, extrapolated, local_db, portable_db = search._predict(first, local=True, serving=True)
+        mean_dbm, spread_db = moments(best.quantiles_dbm)
+        # Near a measured place the level is normal. Far from any, it has the shape that the portable layer gives it.
+        scatter_db = nearby.closeness * spread_db * SCORES + (1 - nearby.closeness) * (best.quantiles_dbm - mean_dbm)
+        scatter_db *= less_variance(sigma_db, known_db2) / np.where(seen >= 0, spread_db, portable_db)
+        measured_dbm = np.where(seen >= 0, rsrp_dbm, mean_dbm - local_db) + scatter_db
+
+        # Over the error of the correlation between sites, the weak end of what is left comes from its lower values.
+        common, posterior = servers.site_correlation, self.parameters.outdoor.posterior
+        error = (
+            float(posterior.standard_error(floats(np.equal(posterior.names, "site_correlation")))) if posterior else 0
+        )
+        weaker = max(common - error, common / 2)
+        groups = (stored[is_kept], stored[~is_kept], self.cells[is_old], self.cells[~is_old])
+        kept, removed, old, added = (
+            among(cells)[1].at_a_place(known_db2, common, weaker) if len(cells) else None for cells in groups
+        )
+        change = Change(kept, removed, added, old.mean_dbm - kept.mean_dbm if old and kept else 0.0)
+        own_db = measured.sigma_db[:, :1] * np.sqrt(1 - weaker)
+        gone = (nearby.closeness, nearby.share_of(~is_kept), nearby.lead(~is_kept) * own_db)
+        slope_db = self._band.slope_db
+        quantiles_dbm = change.planned(measured_dbm, *gone, half_width(slope_db) / Z_95 / slope_db.value)
+
+        # Devices draw the parameter set's error apart, so its share of the spread is taken out again.
+        error_share = servers.error_db[:, None] / np.hypot(found[0][2].sigma_db, servers.error_db[:, None])
+        mean_dbm, spread_db = moments(quantiles_dbm)
+        quantiles_dbm = mean_dbm + (quantiles_dbm - mean_dbm) * np.sqrt(1 - error_share**2)
+        # The log says nothing against a site that has been built since.
+        seen = np.append(pd.Index(self.cells.cell_id).get_indexer(stored.cell_id), -1)[seen]
+        servers = servers.led_by(np.where(is_old[servers.cell[:, :1]], seen, -1), extrapolated > 0)
+        return replace(servers, error_db=(error_share * spread_db)[:, 0]).with_best_level(quantiles_dbm)
 
     def _by_serving_curve(self, servers: Servers, band: BandModel, *, local: bool) -> Servers:
         """One cell for each point: the one that was seen to serve nearby, or else the strongest, less its shortfall."""
         servers = servers.columns(np.zeros((len(self.points_m), 1), np.intp))
         due_db = np.full(servers.cell.shape, serving_curve.shortfall_db(self.parameters, self.cells))
         if local:
-            seen = self._seen_serving(servers, skip_gone=True)
+            # The log says nothing against a cell that has been built since.
+            was_there = self.cells.cell_id.isin([cell.cell_id for cell in self.parameters.cells]).to_numpy()
+            seen = np.where(was_there[servers.cell], self._logged_nearby().same_street, -1)
             servers = self._in_full(servers, np.where(seen >= 0, seen, servers.cell), local=True)
             due_db[seen >= 0] = 0
         times = serving_curve.stretch(self.parameters, self.cells, self.plane)
@@ -232,7 +314,13 @@ class Search:
             part = np.arange(start, min(start + _PATHS_AT_ONCE, cell.size))
             paths = self.paths(part // cell.shape[1], cell.take(part))
             predicted = predict_outdoor(
-                self.parameters, paths, self.cells, surroundings=self.surroundings, local=local, serving=serving
+                self.parameters,
+                paths,
+                self.cells,
+                surroundings=self.surroundings,
+                local=local,
+                serving=serving,
+                obstructed=True,
             )
             full[:, part] = predicted[_PREDICTED].to_numpy(float).T
         return full.reshape(len(_PREDICTED), *cell.shape)
@@ -250,25 +338,6 @@ def outdoor_cells(parameters: ParameterSet, sites: pd.DataFrame | None) -> pd.Da
     if cells.empty:
         raise CalibError("There is no outdoor cell with a position to choose from. Give a site table with --sites.")
     return cells.reset_index(drop=True)
-
-
-def _best_level(servers: Servers) -> tuple[Floats, Floats]:
-    """Columns of the mean and the standard deviation of the strongest level, which `_as_measured` has to match.
-
-    The sites are taken in turn by Clark's formulas (Operations Research 9(2), 1961, eqs. 2 and 3).
-    """
-    own_db2 = servers.sigma_db**2 * (1 - servers.site_correlation)
-    mean_db, variance_db2 = np.zeros(len(own_db2)), own_db2[:, 0]
-    for rival_db, rival_db2 in zip((servers.rsrp_dbm - servers.rsrp_dbm[:, :1]).T[1:], own_db2.T[1:], strict=True):
-        spread_db = np.sqrt(variance_db2 + rival_db2)
-        lead = (mean_db - rival_db) / spread_db
-        wins, bonus_db = ndtr(lead), spread_db * np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi)
-        square_db2 = (mean_db**2 + variance_db2) * wins + (rival_db**2 + rival_db2) * (1 - wins)
-        square_db2 += (mean_db + rival_db) * bonus_db
-        mean_db = mean_db * wins + rival_db * (1 - wins) + bonus_db
-        variance_db2 = square_db2 - mean_db**2
-    shared_db2 = servers.sigma_db[:, 0] ** 2 * servers.site_correlation + servers.error_db**2
-    return floats(servers.rsrp_dbm[:, 0] + mean_db)[:, None], np.sqrt(variance_db2 + shared_db2)[:, None]
 
 
 def _interference_mw(before: Servers, after: Servers) -> Floats:

@@ -13,7 +13,16 @@ if TYPE_CHECKING:
 
 Value = str | float | Estimate | None
 ChartName = Literal[
-    "coupling-loss", "path-loss", "residuals", "cells", "map", "penetration", "spots", "coverage", "devices"
+    "coupling-loss",
+    "path-loss",
+    "self-check",
+    "residuals",
+    "cells",
+    "map",
+    "penetration",
+    "spots",
+    "coverage",
+    "devices",
 ]
 
 

@@ -13,7 +13,7 @@ from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
-from calib.report.headline import NEGLIGIBLE_DB, assumes_penetration, has_outdoor_fit, is_outdoor_withheld
+from calib.report.headline import NEGLIGIBLE_DB, acceptance, assumes_penetration, has_outdoor_fit, is_outdoor_withheld
 from calib.report.wording import default_title, length, metres, number
 
 if TYPE_CHECKING:
@@ -137,8 +137,8 @@ def _accuracy_card(parameters: ParameterSet, validation: Validation, t: Language
     else:
         text = t("The default, given the best offset, has {default:.1f} dB.", default=validation.default.std_db)
     local = t("With the local layer: {rmse:.1f} dB.", rmse=streets.local.rmse_db) if streets.local else None
-    missed = None if streets.portable.accepted else t("The coefficients alone miss the acceptance limits.")
-    return Card(label, f"{streets.portable.rmse_db:.1f} dB RMSE", t.sentences(text, local, missed))
+    accepted = acceptance(validation.self_check, t) if validation.self_check else None
+    return Card(label, f"{streets.portable.rmse_db:.1f} dB RMSE", t.sentences(text, local, accepted))
 
 
 def _uncalibrated_card(parameters: ParameterSet, t: Language) -> Card:

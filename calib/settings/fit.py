@@ -1,5 +1,6 @@
 """Settings of the outdoor fit."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
@@ -26,6 +27,8 @@ class FitSettings(Section):
     log: Literal["auto", "serving", "neighbours", "scanner", "heard", "unselected"] = "auto"
     """Which cells the receiver logged: the serving one, the few strongest neighbours, those near the strongest
     (scanner), all that were heard, or cells however weak, as in a CW test or when locked to a cell (unselected)."""
+    prior: Path | None = None
+    """An earlier city's parameter set. Its law, shadowing and penetration loss count as far as cities are alike."""
     truncation: Literal["auto", "off"] = "auto"
     """Correct for a log that stops at the receiver's floor with no lost rows."""
     max_mean_error_db: float = Field(1.0, gt=0)

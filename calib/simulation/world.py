@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from calib.core.columns import SITE_COLUMNS, conform
 from calib.propagation.arrays import Floats, Ints, floats, lg
@@ -47,6 +48,11 @@ class Propagation:
     """Further shadowing that varies over a kilometre."""
     cell_sigma_db: float = 0.0
     """A further constant offset for each cell."""
+    near_slope_db: float | None = None
+    """The slope within `knee_m` of the mast, where it is another."""
+    knee_m: float = 400.0
+    sight_m: float = 0.0
+    """The chance of a line of sight falls by a factor of e over this distance. 0 stands for none."""
     fading_db: float = 2.5
     """Spread of single readings about the local mean."""
     pattern_weight: float = 0.7
@@ -55,7 +61,10 @@ class Propagation:
     def path_loss_db(self, distance_m: Floats | float, height_m: Floats | float = 30.0) -> Floats:
         """The median path loss."""
         lg_height = lg(height_m / 30)
-        return self.loss_1km_db - 13.82 * lg_height + (self.slope_db - 6.55 * lg_height) * lg(distance_m / 1000)
+        loss_db = self.loss_1km_db - 13.82 * lg_height + (self.slope_db - 6.55 * lg_height) * lg(distance_m / 1000)
+        if self.near_slope_db is None:
+            return loss_db
+        return floats(loss_db + (self.slope_db - self.near_slope_db) * np.maximum(lg(self.knee_m / distance_m), 0))
 
 
 class World:
@@ -96,6 +105,8 @@ class World:
             apart_m = points_m[:, None, :] + _SECTOR_OFFSET_M * (1 + cell[:, :, None] % _SECTOR_FIELDS)
             own = self._fields[-1][0].at(apart_m.reshape(-1, 2)).reshape(cell.shape)
             shadowing_db += self.propagation.sector_sigma_db * own
+        if self.propagation.sight_m:
+            shadowing_db = self._with_sight_db(points_m, cell, shadowing_db)
         return cell, self.median_dbm(points_m[:, None, :], cell) - shadowing_db - self._cell_offset_db[cell]
 
     def best_server(self, points_m: Floats) -> tuple[Ints, Floats]:
@@ -122,6 +133,16 @@ class World:
         lat, lon = from_plane(points_m[:, 0], points_m[:, 1], ORIGIN)
         identities = self.cells[["cell_id", "pci", "earfcn"]].iloc[cell].reset_index(drop=True)
         return identities.assign(lat=lat.round(6), lon=lon.round(6), rsrp_dbm=level_dbm.round(1))
+
+    def _with_sight_db(self, points_m: Floats, cell: Ints, shadowing_db: Floats) -> Floats:
+        """A path with a line of sight loses 6 dB more than free space, and has half of the shadowing."""
+        site, height_m = cell // SECTORS, self.cells.height_m.to_numpy()[cell]
+        distance_m = np.linalg.norm(points_m[:, None, :] - self.masts_m[site], axis=2).clip(10)
+        apart_m = points_m[:, None, :] - _SECTOR_OFFSET_M * (1 + site[:, :, None])
+        openness = ndtr(self._fields[-1][0].at(apart_m.reshape(-1, 2)).reshape(cell.shape))
+        direct_db = 20 * lg(distance_m * self.network.freq_mhz) - 27.55 + 6 + shadowing_db / 2
+        saved_db = np.minimum(direct_db - self.propagation.path_loss_db(distance_m, height_m), shadowing_db)
+        return np.where(openness < np.exp(-distance_m / self.propagation.sight_m), saved_db, shadowing_db)
 
     def _shadowing_db(self, points_m: Floats, site: Ints) -> Floats:
         own_db = np.empty(site.size)

@@ -185,19 +185,21 @@ def diff_parameters(before: Parameters | None, after: Parameters, settings: Sett
     return diff.diff_of(first, parameters_from(after), Settings.of(settings))
 
 
-def export_parameters(parameters: Parameters) -> tables.Export:
+def export_parameters(parameters: Parameters, radius_m: float | None = None) -> tables.Export:
     """Convert a parameter set to SPM and Hata coefficients and tables of penetration loss.
 
     Parameters
     ----------
     parameters : ParameterSet, Calibration or path
+    radius_m : float, optional
+        The plan's cell radius, to whose paths the Hata form is fitted.
 
     Returns
     -------
     Export
         `write_export` writes it as files.
     """
-    return tables.export_of(parameters_from(parameters))
+    return tables.export_of(parameters_from(parameters), Settings().override(plan={"radius_m": radius_m}).plan.radius_m)
 
 
 def save_parameters(parameters: Parameters, folder: str | Path) -> Path:

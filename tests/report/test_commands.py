@@ -68,7 +68,9 @@ def test_a_log_of_distances_has_no_map_and_is_reported_again_byte_for_byte(calib
     assert {"map", "indoor", "coverage", "audit"}.isdisjoint(page.sections)
     assert "Map – Needs a drive or walk test with latitude and longitude." in page.text("left-out")
     figures = {path.stem for path in (folder / "figures").iterdir()}
-    assert figures == {"coupling-loss", "path-loss", "residuals", "mine"}, "the earlier campaign's map is gone"
+    assert figures == {"coupling-loss", "path-loss", "self-check", "residuals", "mine"}, (
+        "the earlier campaign's map is gone"
+    )
 
     (tmp_path / "log.csv").unlink()
     assert calib("report", folder, "--out", tmp_path / "again").code == 0

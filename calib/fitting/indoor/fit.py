@@ -51,11 +51,16 @@ class IndoorFit:
 
 
 def fit_indoor(
-    campaign: Campaign, parameters: ParameterSet, settings: Settings, surroundings: Surroundings | None = None
+    campaign: Campaign,
+    parameters: ParameterSet,
+    settings: Settings,
+    surroundings: Surroundings | None = None,
+    earlier: ParameterSet | None = None,
 ) -> IndoorFit:
     """Fit penetration loss and uplink noise to the indoor rows of `campaign`, under `settings`.
 
-    `parameters` hold the outdoor layers, and `surroundings` their maps. Unused rows go to the campaign's ledger.
+    `parameters` hold the outdoor layers, and `surroundings` their maps. An `earlier` city's set is the prior. Unused
+    rows go to the campaign's ledger.
     """
     noise, noise_notes = _fit_noise(campaign.samples, campaign.sites, settings.indoor.npi_bandwidth_hz)
     survey = survey_buildings(campaign, parameters, settings)
@@ -78,7 +83,7 @@ def fit_indoor(
     stronger = is_stronger_inside(compared)
     notes += near_zero_findings(compared, freq_mhz) + stronger_inside_findings(compared[stronger])
     if not stronger.all():
-        model = BplResult(compared[~stronger])
+        model = BplResult(compared[~stronger], earlier)
         fits, resamples = describe_groups(model, freq_mhz, outdoor_level_error_db(parameters, freq_mhz))
         indoor = indoor.model_copy(
             update={
@@ -88,6 +93,7 @@ def fit_indoor(
                 "model": model.stored(),
             }
         )
+        notes += model.notes
         notes += [] if survey.converged and model.converged else [finding("indoor_not_converged")]
     notes += _spot_notes(spots) + _receiver_notes(spots) + _fit_notes(indoor) + order_findings(indoor)
     return IndoorFit(indoor, spots[SPOT_COLUMNS], notes)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from calib.core.findings import Finding
 from calib.core.placement import INDOOR_PLACEMENTS, Placement
 from calib.core.record import Estimate
+from calib.fitting.earlier_city import with_earlier_bpl
 from calib.fitting.indoor.sampler import SIDES, Spots, sample_posterior
 from calib.parameters.priors import PRIORS
 from calib.parameters.schema.indoor import (
@@ -20,6 +22,7 @@ from calib.parameters.schema.indoor import (
     MeasuredBuilding,
     PlacementModel,
 )
+from calib.parameters.schema.root import ParameterSet
 from calib.prediction.penetration import term_values
 from calib.propagation.arrays import Floats, floats
 from calib.propagation.distribution import Distribution
@@ -42,8 +45,11 @@ def spot_weights(spots: pd.DataFrame) -> Floats:
 class BplResult:
     """The model of penetration loss, fitted by drawing from its posterior."""
 
-    def __init__(self, spots: pd.DataFrame) -> None:
-        """Fit `spots`, which have their descriptions and `building`, `bpl_db`, `lost` and `outdoor_sigma_db`."""
+    def __init__(self, spots: pd.DataFrame, earlier: ParameterSet | None = None) -> None:
+        """Fit `spots`, which have their descriptions and `building`, `bpl_db`, `lost` and `outdoor_sigma_db`.
+
+        An `earlier` city's set serves as the prior.
+        """
         self.spots = spots.reset_index(drop=True)
         self.placements: list[Placement] = [name for name in INDOOR_PLACEMENTS if (spots.placement == name).any()]
         sizes = spots.drop_duplicates("building").building_type.value_counts()
@@ -72,6 +78,12 @@ class BplResult:
         )
         self.converged = self._posterior.converged
         """Whether the sampler has mixed, and every `best_estimate` so far was found."""
+        self.notes: list[Finding] = []
+        if earlier is not None:
+            terms_db = self._posterior.coefficients[:, count:] @ self._centred.to_numpy().T
+            shares = np.eye(count)[self._placement] * self._weight[:, None]
+            terms_db2 = terms_db**2 @ (shares / shares.sum(axis=0))
+            self._posterior, self.notes = with_earlier_bpl(self._posterior, self.placements, terms_db2, earlier)
         self._mean_db, self._effects_db = np.hsplit(self._posterior.coefficients, [count])
 
     def mixtures(self, spots: pd.DataFrame) -> Floats:

@@ -58,11 +58,21 @@ class Chain:
     """What each building adds: its side of the gap and its effect."""
 
     @property
+    def mean_db(self) -> Floats:
+        """Each placement's mean loss."""
+        return floats(self.coefficients[:, : self.gap_db.shape[1]] + (self.class_share @ SIDES)[:, None] * self.gap_db)
+
+    @property
+    def sigma_db(self) -> Floats:
+        """The standard deviation of each placement's loss that the terms leave."""
+        within = (self.class_share[..., None] * (self.building_variance + self.spot_variance)).sum(axis=1)
+        return floats(np.sqrt(within + self.class_share.prod(axis=1, keepdims=True) * self.gap_db**2))
+
+    @property
     def converged(self) -> bool:
         """Whether the quarters of the chain agree on each placement's mean loss, by the split R-hat."""
         # The classes may swap their labels, so their own parameters need not agree.
-        mean_db = self.coefficients[:, : self.gap_db.shape[1]] + (self.class_share @ SIDES)[:, None] * self.gap_db
-        quarters = mean_db.reshape(4, -1, mean_db.shape[1])
+        quarters = self.mean_db.reshape(4, -1, self.gap_db.shape[1])
         ratio = quarters.mean(axis=1).var(axis=0, ddof=1) / quarters.var(axis=1, ddof=1).mean(axis=0)
         return bool(np.sqrt(1 + ratio).max() < _MIXED_R_HAT)
 

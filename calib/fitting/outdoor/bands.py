@@ -1,5 +1,7 @@
 """The bands and area types that each get a model: their measured ranges, and how their shadowing is correlated."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -42,14 +44,22 @@ def find_bands(places: pd.DataFrame, settings: FitSettings) -> tuple[Ints, list[
     return number, bands
 
 
-def measured_bands(places: pd.DataFrame, bands: list[BandModel], kind: LogKind) -> list[BandModel]:
-    """The `bands` with the ranges of their `places`, in a log of this `kind`, and the correlations of the residuals."""
+def measured_bands(
+    places: pd.DataFrame, bands: list[BandModel], kind: LogKind, others: Sequence[pd.DataFrame] = ()
+) -> list[BandModel]:
+    """The `bands` with the ranges of their `places`, in a log of this `kind`, and the correlations of the residuals.
+
+    The places of `others`, which are logs of other kinds, count toward the ranges.
+    """
     heard = _seldom_lost(places[places.used])
     shadowing = {
         "correlation_distance_m": _correlation_distance_m(heard),
         "site_correlation": _site_correlation(heard) if kind == "unselected" else None,
     }
-    ranges = (_data_range(places, number, kind) for number in range(len(bands)))
+    ranges = (
+        _data_range(pd.concat([places, *others], ignore_index=True) if others else places, number, kind)
+        for number in range(len(bands))
+    )
     return [band.model_copy(update={"data": data, **shadowing}) for band, data in zip(bands, ranges, strict=True)]
 
 

@@ -10,11 +10,15 @@ from calib.fitting.censored import Prior
 from calib.parameters.posterior import curve_columns
 from calib.parameters.priors import PRIORS
 from calib.parameters.schema.outdoor import (
+    KNEE_TERM,
+    SIGHT_TERMS,
     BandModel,
     BuildingModel,
     BuildingTerm,
     Coefficient,
     DataRange,
+    Knee,
+    LineOfSight,
     Outdoor,
     held,
 )
@@ -30,7 +34,8 @@ _LEAST_CLUTTER_PLACES = 20
 _LEAST_BUILT_BLOCKS = 10
 _LEAST_PATTERN_SPREAD_DB = 0.5
 _LEAST_DEVICE_DECADES = 0.05
-_HELD = 1e6  # the design effect of a prior that the data may not move
+HELD = 1e6
+"""The design effect of a prior that the data may not move."""
 # The share of shadowing's variance that the places of one block, or of one site, have in common.
 _BLOCK_SHARE, _SITE_SHARE = 0.6, 0.3
 # While it is fitted, a curve holds at every distance.
@@ -51,6 +56,9 @@ class Form:
     """The bands whose slope stays at the textbook's. It keeps the error that the prior gives it."""
     as_logged: bool = False
     """The curve is of a log that holds only the stronger cells, and so may be far flatter than any law."""
+    knee_m: float | None = None
+    sight: bool = False
+    """Some paths have a line of sight. Only the likelihood of a selected log allows for that."""
 
 
 class Design:
@@ -75,6 +83,7 @@ class Design:
             device_height_db=self._term("device_height_db", places.device_decades, _LEAST_DEVICE_DECADES),
             clutter_db=self._clutter(),
             buildings=self._buildings(),
+            sight=self._sight() if form.sight else None,
             effective_height=form.effective_height,
         )
         if "gain_db" in links:
@@ -149,7 +158,7 @@ class Design:
         free_slopes = {number: slope for number, slope in slopes.items() if number not in held_slopes}
         self._pool(levels, "level_db", "band_level_db", effects)
         self._pool(free_slopes, "logged_slope_db" if form.as_logged else "slope_db", "band_slope_db", effects)
-        self._priors += [(slopes[number], PRIORS["slope_db"].sd, _HELD) for number in held_slopes]
+        self._priors += [(slopes[number], PRIORS["slope_db"].sd, HELD) for number in held_slopes]
         site_effect = _design_effect(places.site_id, _SITE_SHARE)
         if form.free_height:
             by_height = {name: column[2] - column[0] for name, column in at.items()}
@@ -158,7 +167,10 @@ class Design:
             self._priors.append(({name: 1}, PRIORS["distance_height_db"].sd, site_effect))
         for name in band.names_of("far_distance"):
             self._priors.append(({name: 1}, PRIORS["knee_slope_db"].sd, self.block_effect))
-        return started
+        if form.knee_m is None:
+            return started
+        knee = Knee(distance_m=form.knee_m, flattening_db=Coefficient(value=self.free(KNEE_TERM), textbook=0))
+        return [band.model_copy(update={"knee": knee}) for band in started]
 
     def _pool(self, by_band: dict[int, dict[str, float]], of_mean: str, of_band: str, effects: list[float]) -> None:
         """Draw the bands' mean level or slope toward the textbook's, and each band's toward that mean."""
@@ -185,6 +197,10 @@ class Design:
             effect = _design_effect(self._places.block[self._places[column].isna()], 1)
             terms[stand_in] = Coefficient(value=self.free(stand_in, typical_db, effect), textbook=0)
         return terms
+
+    def _sight(self) -> LineOfSight:
+        terms = {name: held(self.free(f"sight_{name}")) for name in SIGHT_TERMS}
+        return LineOfSight(**terms, reach_m=self._places.distance_m.max())
 
     def _clutter(self) -> dict[str, Coefficient]:
         clutter = self._places.clutter

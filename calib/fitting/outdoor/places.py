@@ -48,8 +48,8 @@ class Places:
     unlisted_share: float
     """Of the log's readings, those of cells that the site table lacks."""
     readings: pd.DataFrame
-    """For each row of the log its `place`, `time`, `level_dbm`, `serving` and `gives_path_loss`; its `scan`, which it
-    shares with the rows of the same moment and carrier; and its `square`, which is for one carrier too."""
+    """For each row of the log its `place`, `file`, `time`, `level_dbm`, `serving` and `gives_path_loss`; its `scan`,
+    which it shares with the rows of the same moment and carrier; and its `square`, which is for one carrier too."""
     notes: list[Finding]
     converged: bool
     """Whether the local means of places with lost readings settled."""
@@ -143,7 +143,7 @@ def _readings(rows: pd.DataFrame, place: Ints, table: pd.DataFrame, unit: Unit, 
     square = group_numbers(
         table.east_m // square_m, table.north_m // square_m, table.freq_mhz, table.device_height_m.round(1), alone
     )[place]
-    readings = rows[["time", "serving"]].assign(
+    readings = rows[["file", "time", "serving"]].assign(
         place=place, square=square, level_dbm=rows.rsrp_dbm, gives_path_loss=_gives_path_loss(rows, unit)
     )
     return readings.assign(scan=group_numbers(readings.square, rows.time, rows.lat, rows.lon))

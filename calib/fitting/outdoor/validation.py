@@ -18,7 +18,15 @@ from calib.fitting.outdoor.places import Places
 from calib.fitting.outdoor.splits import FOLDS, Splits, effective_count
 from calib.parameters import curves
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.schema.validation import Candidate, LayerScores, LostEffect, RadiusChange, Score, Validation
+from calib.parameters.schema.validation import (
+    Candidate,
+    LayerScores,
+    LostEffect,
+    RadiusChange,
+    Score,
+    SelfCheck,
+    Validation,
+)
 from calib.parameters.textbook import uncalibrated
 from calib.prediction.portable import by_band, design_rows
 from calib.propagation.arrays import Floats, floats, lg
@@ -50,8 +58,10 @@ class Validator:
     splits: Splits
     local: LocalFit | None
 
-    def validate(self, candidates: list[Candidate], settings: FitSettings) -> tuple[Validation, list[Finding]]:
-        """The scores against the limits in `settings`, beside the `candidates`, and what a reader must be told."""
+    def validate(
+        self, candidates: list[Candidate], check: SelfCheck, settings: FitSettings
+    ) -> tuple[Validation, list[Finding]]:
+        """The scores against the limits in `settings`, the `candidates` and the law's `check`; and the findings."""
         errors, places, objections = self._errors, self.measured.table, self._objections()
         default, posterior = _score(errors, "default", settings), self.parameters.outdoor.posterior
         bias_db = Estimate(value=default.mean_error_db, low=default.mean_error_db, high=default.mean_error_db)
@@ -66,6 +76,7 @@ class Validator:
                 for name, rows in errors.dropna(subset="streets").groupby("cell_id")
                 if len(rows) >= _LEAST_SCORED_PLACES
             },
+            self_check=check,
             max_mean_error_db=settings.max_mean_error_db,
             max_std_db=settings.max_std_db,
             supported=not objections,
@@ -204,9 +215,9 @@ class Validator:
             notes.append(finding("many_outliers", places=validation.outlier_places, share=share))
         if validation.supported and 0 < self.splits.named_sites < FOLDS:
             notes.append(finding("measure_five_sites", sites=self.splits.named_sites))
-        if band.data and band.slope_db.value < FLATTEST_SLOPE_DB:
+        if band.data and (slope_db := curves.outer_slope_db(band)) < FLATTEST_SLOPE_DB:
             textbook_db, far_m = float(hata.slope_db(band.height_m)), band.data.distance_m[1]
-            notes.append(finding("flat_slope", slope=band.slope_db.value, textbook=textbook_db, far=far_m))
+            notes.append(finding("flat_slope", slope=slope_db, textbook=textbook_db, far=far_m))
         if places.cell_id[places.used].notna().any() and places.pattern_h_db[places.used].isna().all():
             notes.append(finding("no_azimuths"))
         return notes

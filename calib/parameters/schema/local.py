@@ -79,3 +79,8 @@ class Local(Record):
     """The map holds the residuals that they leave."""
     map_sha256: str = ""
     """Of the map's file, so that the two cannot be mixed up with those of another fit. Set on saving."""
+
+    @property
+    def fading_db2(self) -> float:
+        """The variance that fading leaves in the mean of a typical place's readings."""
+        return sum(item.variance_db2 for item in self.components if item.kind == "fading") / self.readings

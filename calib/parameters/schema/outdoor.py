@@ -12,10 +12,14 @@ from calib.propagation.built_up import FEATURES
 from calib.propagation.device_height import HEIGHT_SLOPE_DB
 from calib.propagation.model import Environment, Role
 from calib.propagation.models import MODELS
+from calib.propagation.sight import Sight
 
 ANTENNA_TERMS = ("horizontal_weight", "vertical_weight", "unknown_azimuth_db", "unknown_tilt_db")
 SHARED_TERMS = (*ANTENNA_TERMS, "diffraction_weight", "device_height_db")
 """The coefficients of `Outdoor` that stand beside its bands."""
+SIGHT_TERMS = ("log_odds", "log_odds_per_decade", "excess_db", "excess_slope_db", "sigma_db")
+"""Those of `LineOfSight`. In the posterior their names begin with "sight_"."""
+KNEE_TERM = "knee_flattening_db"
 _OWN_ROLES = ("level", "distance")
 _MANY_DEGREES = 1000.0
 
@@ -134,6 +138,14 @@ class LineUncertainty(Record):
     """Of the Student t distribution that the errors follow."""
 
 
+class Knee(Record):
+    """Nearer to the mast than a knee, loss grows more slowly with distance than the band's formula says."""
+
+    distance_m: float = Field(gt=0)
+    flattening_db: Coefficient
+    """By how much the slope is flatter there, in dB a decade."""
+
+
 class BandModel(Record):
     """The median path loss and shadowing in one band and area type."""
 
@@ -147,6 +159,8 @@ class BandModel(Record):
     model: str
     environment: Environment
     coefficients: dict[str, Coefficient]
+    knee: Knee | None = None
+    """Null where the formula holds at every distance. All bands share one."""
     loss_1km_db: Estimate
     """The fitted curve at 1 km, for the typical carrier and mast."""
     slope_db: Estimate
@@ -237,6 +251,26 @@ class BuildingModel(Record):
         return self
 
 
+class LineOfSight(Record):
+    """The share of paths that have a line of sight, and their loss. The bands' curves are of the other paths."""
+
+    log_odds: Coefficient
+    """Added to the log odds in the urban macro cell of 3GPP TR 38.901 (table 7.4.2-1), at 300 m."""
+    log_odds_per_decade: Coefficient
+    """How that grows with each decade of distance."""
+    excess_db: Coefficient
+    """The loss over that of free space, at 300 m."""
+    excess_slope_db: Coefficient
+    sigma_db: Coefficient
+    reach_m: float = Field(gt=0)
+    """The measured range. No longer path is taken to have a line of sight."""
+
+    @property
+    def path(self) -> Sight:
+        """The same as plain numbers."""
+        return Sight(**{name: getattr(self, name).value for name in SIGHT_TERMS}, reach_m=self.reach_m)
+
+
 class Outdoor(Record):
     """Models by band and area type, and the terms that they share."""
 
@@ -256,6 +290,8 @@ class Outdoor(Record):
     clutter_db: dict[str, Coefficient] = {}
     """Loss by clutter class, relative to the measured mix of classes."""
     buildings: BuildingModel | None = None
+    sight: LineOfSight | None = None
+    """Null where the data show no paths that stand out from the shadowing of the rest."""
     device_height_db: Coefficient = held(HEIGHT_SLOPE_DB)
     """SPM's K7: the loss for each decade by which a device is higher than `radio.device_height_m`."""
     effective_height: bool = False

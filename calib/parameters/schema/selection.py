@@ -59,7 +59,7 @@ class SelectionBias(Record):
         bands = [_written_as(band, model) for band, model in zip(law.bands, models, strict=False)]
         names = (name.partition("[") for name in self.changes)
         classes = {part.removesuffix("]"): held(0) for term, _, part in names if term == "clutter_db"}
-        update = {"bands": bands, "clutter_db": classes | law.clutter_db, "buildings": self.buildings}
+        update = {"bands": bands, "clutter_db": classes | law.clutter_db, "buildings": self.buildings, "sight": None}
         return revised(law.model_copy(update=update | {"posterior": self.posterior}), self.changes)
 
 
@@ -76,6 +76,8 @@ class Selection(Record):
     kind: LogKind
     """serving: the serving cell alone. neighbours: the few strongest. scanner: those near the strongest.
     heard: those above the receiver's floor. unselected: cells were logged however weak, as in a CW test."""
+    other_kinds: list[LogKind] = []
+    """Of further files, which informed the law alone."""
     choice: Choice = Choice()
     plain_bias: SelectionBias | None = None
     """Of the plain regression, which ignores selection. Null where the law is that regression."""
@@ -104,8 +106,8 @@ class Selection(Record):
 
 
 def _written_as(band: BandModel, name: str) -> BandModel:
-    """The band in another formula, with the same loss at 1 and 10 km from its typical mast."""
-    band = band.model_copy(update={"slope_source": "data"})
+    """The band in another formula and without its knee, with the same loss at 1 and 10 km from its typical mast."""
+    band = band.model_copy(update={"slope_source": "data", "knee": None})
     if name == band.model:
         return band
     link, values = Link(floats([1e3, 1e4]), band.freq_mhz, band.height_m), band.textbook_of(name)

@@ -61,6 +61,45 @@ class LostEffect(Record):
     """How much less loss it gives than the calibrated model at the far end of the measured range."""
 
 
+class LogSummary(Record):
+    """A real or a simulated log. Lists have an entry for each ring of distance to the serving site."""
+
+    shares: list[float]
+    """Of the places."""
+    low_dbm: list[float | None]
+    """With `median_dbm` and `high_dbm`, the 10th, 50th and 90th percentile of the level. Null in an empty ring."""
+    median_dbm: list[float | None]
+    high_dbm: list[float | None]
+    nearest_share: float
+    """Of the places, those that the nearest site serves."""
+
+
+class SelfCheck(Record):
+    """The log beside one that is simulated from the law along the same route. Differences are simulated less logged."""
+
+    places: int
+    edges_m: list[float]
+    """Of the rings. The first and the last ring also hold whatever lies beyond them."""
+    logged: LogSummary
+    simulated: LogSummary
+    mean_db: Estimate
+    weak_db: Estimate
+    """Of the mean level of the weakest tenth of the places."""
+    far_db: Estimate
+    """Of the mean level in the outer third of the rings."""
+    distance_decades: Estimate | None = None
+    """Of the mean lg distance to the serving site. With `nearest_share`, null where sites did not compete."""
+    nearest_share: Estimate | None = None
+    optimistic: list[str] = []
+    """The differences, by name, in which the law promises more than the log, by enough to matter and beyond chance."""
+    pessimistic: list[str] = []
+
+    @property
+    def accepted(self) -> bool:
+        """Whether the law reproduces the log."""
+        return not (self.optimistic or self.pessimistic)
+
+
 class Validation(Record):
     """The default model's error beside the calibrated model's."""
 
@@ -73,6 +112,8 @@ class Validation(Record):
     """With whole sites held out; null with fewer than five."""
     cells: dict[str, LayerScores] = {}
     """`streets`, cell by cell."""
+    self_check: SelfCheck | None = None
+    """Null in a set that was fitted before this check existed."""
     max_mean_error_db: float
     max_std_db: float
     supported: bool

@@ -61,6 +61,9 @@ def draw_band(axes: Axes, parameters: ParameterSet, number: int, places: pd.Data
         within_m = np.geomspace(*band.data.distance_m)
         plain_db = _curve_db(selection.plain.bands[number], within_m)
         axes.plot(within_m, plain_db, "-.", color=style.GREEN, linewidth=1.8, label=t("Plain regression"))
+    if sight := parameters.outdoor.sight:
+        direct_db = np.minimum(sight.path.loss_db(curves.typical_link(band, distance_m)), _curve_db(band, distance_m))
+        axes.plot(distance_m, direct_db, color=style.SKY, linewidth=1.8, label=t("Line of sight"))
     axes.set(title=short_label(band_name(band), _LONGEST_TITLE), ylabel=t("Path loss (dB)"))
     distance_axis(axes, t)
 

@@ -1,13 +1,18 @@
 """How well the models predict, overall and cell by cell."""
 
+import math
+from collections.abc import Iterator
 from functools import partial
 
 from calib.core.language import Language
-from calib.parameters.schema.validation import Score, Validation
+from calib.core.record import Estimate
+from calib.parameters.schema.validation import Score, SelfCheck, Validation
 from calib.planning.results import Results
 from calib.report.blocks import Block, Chart, Column, Section, Table, Text, Value
 from calib.report.figures.axes import panels_height_in
 from calib.report.figures.residuals import draw_cells, draw_residuals, residual_views
+from calib.report.figures.self_check import draw_self_check
+from calib.report.headline import acceptance
 
 _CELLS_ON_PAGE = 10
 
@@ -17,7 +22,7 @@ def accuracy_section(results: Results, t: Language) -> Section:
     validation, places, title = results.parameters.validation, results.evidence.places, t("Accuracy")
     if validation is None:
         return Section("accuracy", title, missing=t("Needs a drive or walk test outdoors."))
-    blocks: list[Block] = [_introduction(validation, t), _scores(validation, t)]
+    blocks: list[Block] = [*_self_check(validation.self_check, t), _introduction(validation, t), _scores(validation, t)]
     if not results.parameters.absolute:
         blocks.append(Text(t("The default model's errors include that of the power or gain that had to be assumed.")))
     if not places.empty:
@@ -38,6 +43,32 @@ def accuracy_section(results: Results, t: Language) -> Section:
             _cells(validation, t),
         ]
     return Section("accuracy", title, blocks, details=details)
+
+
+def _self_check(check: SelfCheck | None, t: Language) -> Iterator[Block]:
+    yield Text(acceptance(check, t))
+    if check is None:
+        return
+    caption = t(
+        "The route is driven again in a simulated city that follows the calibrated model, with a receiver that selects "
+        "its cells as the real one did. The shaded bands hold 80% of the places."
+    )
+    yield Chart("self-check", t("Self-check"), partial(draw_self_check, check), caption, 3.1)
+    differences = {
+        "mean_db": (t("Mean level (dB)"), 1),
+        "weak_db": (t("Weakest tenth of the places (dB)"), 1),
+        "far_db": (t("Farthest third of the places (dB)"), 1),
+        "distance_decades": (t("Distance to the serving site (%)"), 100 * math.log(10)),
+        "nearest_share": (t("Nearest site serves (points)"), 100),
+    }
+    results = dict.fromkeys(check.optimistic, t("optimistic")) | dict.fromkeys(check.pessimistic, t("pessimistic"))
+    rows: list[list[Value]] = [
+        [label, Estimate(**{end: factor * value for end, value in found}), results.get(name, t("agrees"))]
+        for name, (label, factor) in differences.items()
+        if (found := getattr(check, name))
+    ]
+    columns = [Column(t("Compared")), Column(t("Simulated less logged"), "+.1f"), Column(t("Result"))]
+    yield Table(t("Differences from the log"), columns, rows, t("Figures in brackets are 95% intervals."))
 
 
 def _introduction(validation: Validation, t: Language) -> Text:
@@ -68,7 +99,7 @@ def _score_columns(t: Language) -> list[Column]:
         Column(t("Mean error (dB)"), "+.1f"),
         Column(t("Standard deviation (dB)"), ".1f"),
         Column(t("RMSE (dB)"), ".1f"),
-        Column(t("Accepted")),
+        Column(t("Within the limits")),
     ]
 
 
@@ -83,7 +114,8 @@ def _scores(validation: Validation, t: Language) -> Table:
             if score := getattr(scores, layer, None):
                 rows.append([t.term(layer), tested_on, *_score_cells(score, t)])
     caption = t(
-        "Accepted: a mean error within {mean:g} dB and a standard deviation of {std:g} dB or less.",
+        "The limits are a mean error within {mean:g} dB and a standard deviation of {std:g} dB or less. These scores "
+        "are of levels as the log saw them, so they do not test the links that it left out.",
         mean=validation.max_mean_error_db,
         std=validation.max_std_db,
     )
@@ -103,6 +135,6 @@ def _cells(validation: Validation, t: Language) -> Table:
         *_score_columns(t),
         Column(t("Local layer: mean (dB)"), "+.1f"),
         Column(t("Local layer: deviation (dB)"), ".1f"),
-        Column(t("Local layer: accepted")),
+        Column(t("Local layer: within the limits")),
     ]
     return Table(t("Scores by cell"), columns, rows, t("The worst-predicted cells come first."), _CELLS_ON_PAGE)

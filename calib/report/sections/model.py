@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.core.language import Language
+from calib.parameters import curves
 from calib.parameters.schema.outdoor import ANTENNA_TERMS, Coefficient, Outdoor
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.schema.validation import Validation
 from calib.parameters.textbook import uncalibrated
 from calib.planning.results import Results
+from calib.propagation.arrays import floats
 from calib.propagation.models import MODELS
 from calib.report.blocks import Block, Chart, Code, Column, Section, Table, Text, Value
 from calib.report.figures.axes import panels_height_in
@@ -160,6 +162,26 @@ def _coefficients(outdoor: Outdoor, t: Language) -> Table:
 def _formulas(outdoor: Outdoor, t: Language) -> Iterator[Block]:
     for name in dict.fromkeys(band.model for band in outdoor.bands):
         yield Code(f"{MODELS[name].title}: {MODELS[name].formula}")
+    if knee := outdoor.bands[0].knee:
+        yield Text(
+            t(
+                "The data show a knee at {distance}. The coefficients hold beyond it, where the slope is {slope:.0f} "
+                "dB a decade. Nearer to the mast it is flatter by {flatter:.0f}.",
+                distance=length(knee.distance_m),
+                slope=curves.outer_slope_db(outdoor.bands[0]),
+                flatter=knee.flattening_db.value,
+            )
+        )
+    if sight := outdoor.sight:
+        near, far = sight.path.chance(floats([100, 500]))
+        yield Text(
+            t(
+                "The data show lines of sight, on {near:.0%} of the paths of 100 m and {far:.0%} of those of 500 m. "
+                "The coefficients and sigma are those of the obstructed paths, on which the weakest devices depend.",
+                near=near,
+                far=far,
+            )
+        )
     if outdoor.effective_height:
         yield Text(t("The mast height is the effective one: the difference in ground height is added to it."))
 

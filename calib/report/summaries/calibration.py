@@ -10,12 +10,22 @@ from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.core.record import Estimate
 from calib.core.summary import Summary
+from calib.parameters import curves
 from calib.parameters.schema.root import ParameterSet
 from calib.parameters.textbook import uncalibrated
 from calib.propagation.penetration import DEFAULT_REFERENCE, REFERENCES
 from calib.report import headline
 from calib.report.cards import level_proviso
-from calib.report.wording import band_name, default_title, interval, model_title, number, percent, planning_radius
+from calib.report.wording import (
+    band_name,
+    default_title,
+    interval,
+    metres,
+    model_title,
+    number,
+    percent,
+    planning_radius,
+)
 
 if TYPE_CHECKING:
     from calib.planning.results import Results
@@ -80,6 +90,9 @@ def _outdoor_rows(parameters: ParameterSet, t: Language) -> Iterator[list[str]]:
         for label, (name, suffix) in lines.items():
             value, span = _cells(getattr(band, name), ".1f", t) if is_fitted else ("", "")
             yield [label, f"{getattr(default, name).value:.1f}", value + suffix, span]
+        if band.knee:
+            label = t("Slope beyond the knee at {distance}", distance=metres(band.knee.distance_m))
+            yield ["  " + label, "", f"{curves.outer_slope_db(band):.1f}", ""]
     if bands[_MOST_BANDS:]:
         yield [t("Other bands and area types: {count}", count=len(bands[_MOST_BANDS:])), "", "", ""]
     if validation and validation.streets:
@@ -89,6 +102,9 @@ def _outdoor_rows(parameters: ParameterSet, t: Language) -> Iterator[list[str]]:
         yield [t("Error on unseen places (dB RMSE)"), default_db, f"{validation.streets.portable.rmse_db:.1f}", ""]
         if validation.streets.local:
             yield ["  " + t("With the map of measured streets"), "", f"{validation.streets.local.rmse_db:.1f}", ""]
+    if validation and (check := validation.self_check):
+        result = t("agrees") if check.accepted else t("optimistic") if check.optimistic else t("pessimistic")
+        yield [t("Self-check against the log"), "", result, ""]
     if parameters.mr and parameters.mr.carriers:
         yield [
             t("Median RSRP in measurement reports (dBm)"),

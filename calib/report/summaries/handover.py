@@ -27,7 +27,8 @@ def export_summary(export: Export, t: Language) -> Summary:
             "K3, K4, K5, K7": f"{spm.K3:.2f}, {spm.K4:.2f}, {spm.K5:.2f}, {spm.K7:.2f}",
             t("Largest conversion error (dB)"): f"{spm.max_error_db:.2f}",
             "  " + t("up to the breakpoint"): f"{spm.near_max_error_db:.2f}",
-            "  " + t("as Hata, in the measured range"): f"{hata.max_error_db:.2f}",
+            "  " + t("as Hata, within its range"): f"{hata.max_error_db:.2f}",
+            t("Range of the Hata form (m)"): f"{hata.min_distance_m:g}-{hata.max_distance_m:g}",
         }
         for spm, hata in zip(export.spm, export.hata, strict=True)
     ]
