@@ -127,7 +127,7 @@ def with_earlier_bpl(
 
 
 def _quantity(name: str, law: Outdoor, band: BandModel, own: BandModel) -> tuple[float, Floats]:
-    """A quantity of a `band` of `law`, and its design row. A level is for the masts and paths of the new city's `own`."""
+    """A quantity of a `band` of `law`, and its design row. A level is at the paths of the new city's `own`."""
     names = law.posterior.names if law.posterior else []
     if name == "log_sigma":
         return float(np.log(band.sigma_db.value)), floats(

@@ -44,14 +44,11 @@ class SelectionFit(CensoredFit):
     scores: Floats
     """Each scan's gradient."""
     information: Floats
+    """Each scan's curvature."""
 
     def _group_totals(self, group: Ints) -> list[tuple[Floats, Floats]]:
-        """A group's share of the information is taken to be its share of the scores' outer product."""
-        scale = 1 / np.sqrt((self.scores**2).sum(axis=0) + 1e-12)
-        outer = (self.scores * scale).T @ (self.scores * scale) + 1e-9 * np.eye(len(scale))
-        root = _power(self.information * np.outer(scale, scale), 0.5) @ _power(outer, -0.5) * scale / scale[:, None]
-        parts = (self.scores[group == number] for number in range(group.max() + 1))
-        return [(part.sum(axis=0), root @ part.T @ part @ root.T) for part in parts]
+        members = (group == number for number in range(group.max() + 1))
+        return [(self.scores[own].sum(axis=0), self.information[own].sum(axis=0)) for own in members]
 
 
 class SelectionModel(PathLossModel):
@@ -118,8 +115,8 @@ class Mode:
         each = model.scores(self.parameters)[1]
         steps = 0.05 / np.sqrt((each**2).sum(axis=0) + np.append(np.diag(prior.precision), 0))
         moved = (model.scores(at)[1] for at in self.parameters + np.diag(steps))
-        curvature = floats([(each - scores).sum(axis=0) for scores in moved]) / steps[:, None]
-        information = (curvature + curvature.T) / 2
+        curvature = np.stack([each - scores for scores in moved], axis=2) / steps
+        information = (curvature + curvature.swapaxes(1, 2)) / 2
         solved = SelectionFit(
             model.matrix, model.data, prior, self.parameters, each, information, converged=self.converged
         )
@@ -245,9 +242,3 @@ def _maximise(
     options = {"maxiter": _MOST_ITERATIONS, "ftol": tolerance}
     found = minimize(cost, 0 * start, jac=True, method="SLSQP", constraints=within, options=options)
     return np.clip(start + scale @ found.x, low, high), float(found.fun), bool(found.success)
-
-
-def _power(matrix: Floats, exponent: float) -> Floats:
-    """Of a symmetric matrix, whose negative eigenvalues count as zero."""
-    values, vectors = np.linalg.eigh(matrix)
-    return floats((vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T)
