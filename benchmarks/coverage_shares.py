@@ -19,7 +19,7 @@ from calib.core.columns import SAMPLE_COLUMNS, SITE_COLUMNS, conform
 from calib.fitting.calibrate import calibrate
 from calib.prediction.devices import Devices
 from calib.prediction.penetration import placement_losses
-from calib.prediction.servers import Search, outdoor_cells
+from calib.prediction.search import Search, outdoor_cells
 from calib.propagation.geometry import to_plane_m
 
 LEVELS_DBM = (-90, -100, -110)

@@ -11,7 +11,7 @@ from calib.core.files import fingerprint
 from calib.core.findings import finding
 from calib.core.progress import Progress, silent
 from calib.diagnostics.checks import review, screen
-from calib.fitting.earlier_city import earlier_city
+from calib.fitting.earlier_city import earlier_city, resting_on
 from calib.fitting.indoor.fit import fit_indoor
 from calib.fitting.local import shadowing_map
 from calib.fitting.mr.fit import fit_mr
@@ -67,6 +67,8 @@ def calibrate(
     progress(_TASK, 2, _STEPS)
     indoor = fit_indoor(campaign, parameters, settings, surroundings, earlier)
     parameters = parameters.updated(indoor=indoor.indoor, notes=indoor.notes)
+    if earlier is not None and settings.fit.prior is not None:
+        parameters = resting_on(parameters, earlier, settings.fit.prior)
     parameters = review(parameters, shown, screening)
     progress(_TASK, _STEPS, _STEPS)
     return parameters, Evidence(shown, indoor.spots, campaign.ledger)

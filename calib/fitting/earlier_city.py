@@ -5,12 +5,14 @@ them in, and its long tails let go where they do not (Fuquene, Cook and Pericchi
 """
 
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
 
 from calib.core.errors import CalibError
-from calib.core.findings import Finding, finding
+from calib.core.files import fingerprint
+from calib.core.findings import Finding, bearing_on, finding
 from calib.core.placement import Placement
 from calib.core.record import Z_95, half_width
 from calib.fitting.indoor.sampler import Chain
@@ -19,7 +21,7 @@ from calib.parameters.posterior import curve_rows, updated_along
 from calib.parameters.priors import CITY_DIFFERENCES
 from calib.parameters.schema.outdoor import BandModel, Outdoor
 from calib.parameters.schema.root import ParameterSet, trust_notes
-from calib.parameters.storage import load_parameters
+from calib.parameters.storage import FILE_NAME, load_parameters
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import are_far_apart
 from calib.settings.campaign import Settings
@@ -71,6 +73,19 @@ def earlier_city(settings: Settings) -> ParameterSet | None:
     return earlier
 
 
+def resting_on(parameters: ParameterSet, earlier: ParameterSet, path: Path) -> ParameterSet:
+    """The fitted `parameters`, with a record of what they owe to the `earlier` set at `path`."""
+    codes = {item.code for item in parameters.notes}
+    return parameters.updated(
+        [] if codes & {"prior_used", "prior_contradicted"} else [finding("prior_unused")],
+        simulated=parameters.simulated or (earlier.simulated and "prior_used" in codes),
+        inputs=[
+            *parameters.inputs,
+            fingerprint(path / FILE_NAME if path.is_dir() else path, f"prior/{FILE_NAME}"),
+        ],
+    )
+
+
 def with_earlier_law(ours: ParameterSet, earlier: ParameterSet) -> tuple[Outdoor, list[Finding]]:
     """The law of `ours`, with each band's slope, level and shadowing drawn toward those of `earlier`; and findings."""
     is_doubted = any(
@@ -110,7 +125,7 @@ def with_earlier_bpl(
     `terms_db2` is the variance that floors, walls and the like add, for each draw and placement.
     """
     fits = {at: fit for at, name in enumerate(placements) if earlier.indoor and (fit := earlier.indoor.group(name))}
-    if not fits:
+    if not fits or any(item.effect != "none" for item in bearing_on(earlier.notes, "indoor")):
         return chain, []
     at, theirs = list(fits), list(fits.values())
     mean_db = (chain.mean_db[:, at] - [fit.mean_db for fit in theirs]).mean(axis=1)

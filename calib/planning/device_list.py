@@ -23,7 +23,7 @@ from calib.planning.simulation import Links, Simulation
 from calib.planning.verdict import Verdict
 from calib.prediction.devices import Devices, at_each_point, quantiles
 from calib.prediction.penetration import PointLosses
-from calib.prediction.servers import in_blocks
+from calib.prediction.search import in_blocks
 from calib.propagation.arrays import Floats
 
 UNLIKELY = 0.5

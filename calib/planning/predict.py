@@ -26,7 +26,8 @@ from calib.prediction.links import antenna_loss_db, as_tilted, band_of, build_li
 from calib.prediction.outdoor import predict_outdoor
 from calib.prediction.penetration import PointLosses, penetration_at
 from calib.prediction.portable import building_notes
-from calib.prediction.servers import Servers, in_blocks
+from calib.prediction.search import in_blocks
+from calib.prediction.servers import Servers
 from calib.propagation.arrays import Floats
 from calib.propagation.bands import nominal_band_mhz
 from calib.settings.campaign import Settings

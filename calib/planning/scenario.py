@@ -38,7 +38,7 @@ from calib.prediction.penetration import (
     penetration_for,
     placement_losses,
 )
-from calib.prediction.servers import LOCAL_SITES_OF_AREAS, Search, in_blocks, outdoor_cells
+from calib.prediction.search import LOCAL_SITES_OF_AREAS, Search, in_blocks, outdoor_cells
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.distribution import Distribution

@@ -25,7 +25,8 @@ from calib.prediction import channels, serving_curve
 from calib.prediction.devices import Devices
 from calib.prediction.links import as_tilted, build_links
 from calib.prediction.penetration import PointLosses
-from calib.prediction.servers import Search, Servers
+from calib.prediction.search import Search
+from calib.prediction.servers import Servers
 from calib.prediction.strongest import CANDIDATE_SITES
 from calib.propagation.arrays import Floats, Ints, Singles, floats
 

@@ -4,13 +4,14 @@ Lines of sight give it a long upper tail. A log of serving cells tells the best 
 and that every site which did not serve was weaker: that bounds what is left when some of the sites are switched off.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from calib.core.threads import in_threads
 from calib.propagation.arrays import Floats, Ints, Singles, floats
 from calib.propagation.sight import DirectPaths, Sight
 
@@ -25,6 +26,7 @@ _STEPS = np.linspace(0, 1, 36)
 _SPAN_SIGMAS = 3.5
 _KEPT_BY_THE_BEST = 0.6  # of one site's variance: 0.68 for the best of two alike, and 0.56 of three
 _TINY = 1e-12
+_POINTS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -121,25 +123,30 @@ class Change:
     kept: BestLevel | None
     removed: BestLevel | None
     added: BestLevel | None
-    gain_db: Floats | float = 0.0
-    """What the plan's other powers, tilts or sectors add to the kept sites."""
+    gain_db: Floats
+    """What the plan's other powers, tilts or sectors add to the kept sites. This and the rest are columns."""
+    seen: Floats
+    """The chance that the log shows which site serves each point."""
+    seen_removed: Floats
+    """The share of what it shows there that has been removed."""
+    lead_db: Floats
+    """How far a removed site that served must have been above the kept ones."""
 
-    def planned(self, measured_dbm: Floats, seen: Floats, seen_gone: Floats, lead_db: Floats, error: float) -> Floats:
+    def planned(self, measured_dbm: Floats, error: float) -> Floats:
         """The quantiles of the plan's best level, given those of the measured network's, `measured_dbm`.
 
-        `seen` is the chance that the log shows which site serves a point, `seen_gone` the share of what it shows that
-        has been removed, and `lead_db` how far that must lie above the kept sites; all are columns. `error` is the
-        relative standard error of the law's differences between sites.
+        `error` is the relative standard error of the law's differences between sites, and so of the drop in level.
         """
         if self.removed is None and self.added is None:
             return measured_dbm + self.gain_db
-        planned_dbm = _quantiles(*self._cdf(measured_dbm, seen, seen_gone, lead_db))
-        drop_db = np.maximum(measured_dbm + self.gain_db - planned_dbm, 0)
-        median_dbm = planned_dbm[:, [MEDIAN]]
+        parts = (np.s_[start : start + _POINTS_AT_ONCE] for start in range(0, len(measured_dbm) + 1, _POINTS_AT_ONCE))
+        planned_dbm = np.vstack(in_threads(lambda rows: _quantiles(*_rows(self, rows)._cdf(measured_dbm[rows])), parts))
+        drop_db, median_dbm = np.maximum(measured_dbm + self.gain_db - planned_dbm, 0), planned_dbm[:, [MEDIAN]]
         return np.sort(median_dbm + np.sign(SCORES) * np.hypot(planned_dbm - median_dbm, error * drop_db * SCORES))
 
-    def _cdf(self, measured_dbm: Floats, seen: Floats, seen_gone: Floats, lead_db: Floats) -> tuple[Floats, Floats]:
+    def _cdf(self, measured_dbm: Floats) -> tuple[Floats, Floats]:
         """Rows of levels, and the chance that the plan's best level lies below each."""
+        lead_db = self.lead_db
         kept, removed = self.kept, self.removed and replace(self.removed, mean_dbm=self.removed.mean_dbm - lead_db)
         groups = (group for group in (kept, self.added) if group)
         lowest_dbm = measured_dbm[:, :1] - lead_db
@@ -159,7 +166,7 @@ class Change:
         by_kept = weights * (np.diff(kept_below) + _TINY**2) * _middles(removed_below)
         by_removed = weights * (np.diff(removed_below) + _TINY**2) * kept_middle
         kept_total, removed_total = by_kept.sum(axis=0), by_removed.sum(axis=0)
-        gone = seen * seen_gone + (1 - seen) * removed_total / (kept_total + removed_total)
+        gone = self.seen * self.seen_removed + (1 - self.seen) * removed_total / (kept_total + removed_total)
         if kept is None or removed is None:
             gone = floats(kept is None)
         mass, mass_less_lead = (np.diff(_cdf(measured_dbm - less_db, levels_dbm)) for less_db in (0, lead_db))
@@ -205,6 +212,13 @@ class Reshaping:
         at = whole.astype(np.intp) + point * len(SCORES)
         lower_db = self.change_db.take(at)
         return np.asarray(lower_db + (position - whole) * (self.change_db.take(at + 1) - lower_db))
+
+
+def _rows(table: Any, rows: slice) -> Any:
+    """Some `rows` of an array, or of all the arrays in a record."""
+    if isinstance(table, Change | BestLevel | DirectPaths):
+        return replace(table, **{field.name: _rows(getattr(table, field.name), rows) for field in fields(table)})
+    return table[rows] if isinstance(table, np.ndarray) else table
 
 
 def _middles(values: Floats) -> Floats:

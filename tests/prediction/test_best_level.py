@@ -33,9 +33,9 @@ def quantiles(levels_dbm):
     return np.quantile(levels_dbm.max(axis=1), ndtr(SCORES))
 
 
-def planned(change, measured_dbm, seen, seen_gone):
-    columns = (np.full((1, 1), value, float) for value in (seen, seen_gone, 0))
-    return change.planned(measured_dbm[None], *columns, 0)[0, CHECKED]
+def planned(groups, measured_dbm, seen, seen_gone, gain_db=0):
+    columns = (np.full((1, 1), value, float) for value in (gain_db, seen, seen_gone, 0))
+    return Change(*groups, *columns).planned(measured_dbm[None], 0)[0, CHECKED]
 
 
 def test_the_best_of_all_sites(place):
@@ -51,21 +51,21 @@ def test_where_a_site_served_that_is_now_gone_the_rest_were_weaker(place, logged
     levels_dbm, group = place
     best_dbm = levels_dbm[:, :5].max(axis=1)
     alike = (np.abs(best_dbm - logged_dbm) < 2) & (levels_dbm[:, REMOVED].max(axis=1) == best_dbm)
-    change = Change(group(KEPT), group(REMOVED), group(added) if added else None)
-    found_dbm = planned(change, quantiles(levels_dbm[alike, :5]), seen=1, seen_gone=1)
+    groups = (group(KEPT), group(REMOVED), group(added) if added else None)
+    found_dbm = planned(groups, quantiles(levels_dbm[alike, :5]), seen=1, seen_gone=1)
     assert found_dbm == pytest.approx(quantiles(levels_dbm[alike][:, KEPT + added])[CHECKED], abs=1.2)
 
 
 def test_a_log_that_shows_nothing_leaves_the_kept_sites_their_own_distribution(place):
     levels_dbm, group = place
-    found_dbm = planned(Change(group(KEPT), group(REMOVED), None), quantiles(levels_dbm[:, :5]), seen=0, seen_gone=0)
+    found_dbm = planned((group(KEPT), group(REMOVED), None), quantiles(levels_dbm[:, :5]), seen=0, seen_gone=0)
     assert found_dbm == pytest.approx(quantiles(levels_dbm[:, KEPT])[CHECKED], abs=1)
 
 
 def test_a_site_that_is_kept_keeps_its_level_and_gains_what_the_plan_adds(place):
     _, group = place
     measured_dbm = -77 + 2 * SCORES
-    found_dbm = planned(Change(group(KEPT), group(REMOVED), None, gain_db=6.0), measured_dbm, seen=1, seen_gone=0)
+    found_dbm = planned((group(KEPT), group(REMOVED), None), measured_dbm, seen=1, seen_gone=0, gain_db=6)
     assert found_dbm == pytest.approx(measured_dbm[CHECKED] + 6, abs=0.05)
 
 

@@ -13,7 +13,7 @@ from calib.parameters.textbook import textbook_parameters
 from calib.prediction.devices import Devices, served_share
 from calib.prediction.outdoor import predict_outdoor
 from calib.prediction.penetration import placement_losses
-from calib.prediction.servers import Search, outdoor_cells
+from calib.prediction.search import Search, outdoor_cells
 from calib.propagation.geometry import from_plane
 from calib.simulation.city import Buildings, Drive, simulate
 from calib.simulation.world import ORIGIN, Network, Propagation, World

@@ -16,7 +16,7 @@ from calib.prediction.devices import Devices, at_each_point
 from calib.prediction.links import band_of, carrier_mhz, distance_from_mast_m
 from calib.prediction.outdoor import predict_outdoor
 from calib.prediction.penetration import SAME_BUILDING_M, placement_losses
-from calib.prediction.servers import Search, outdoor_cells
+from calib.prediction.search import Search, outdoor_cells
 from calib.propagation.arrays import Floats
 from calib.propagation.bands import nominal_band_mhz
 from calib.propagation.geometry import distance_and_bearing
