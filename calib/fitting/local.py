@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from calib.core.threads import in_threads
+from calib.fitting.new_sites import fit_new_sites
 from calib.fitting.outdoor.model import PathLossResult
 from calib.fitting.outdoor.splits import FOLDS, Splits, effective_count, group_numbers, random_folds
 from calib.fitting.scoring import Scored, maximise
 from calib.parameters.priors import PRIORS
-from calib.parameters.schema.local import Component, Local, Tree, Trees
+from calib.parameters.schema.local import Component, Local, NewSites, Tree, Trees
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.kriging import MAP_COLUMNS, Points, batches, correlations, krige
 from calib.prediction.local import (
@@ -23,7 +24,9 @@ from calib.prediction.local import (
     new_site_inflation,
     tree_inputs,
     tree_loss_db,
+    without_estimated_azimuths,
 )
+from calib.prediction.new_sites import new_site_inputs
 from calib.prediction.outdoor import as_logged
 from calib.prediction.portable import is_mapped
 from calib.propagation.arrays import Floats, Ints, Singles, floats
@@ -121,7 +124,10 @@ def fit_local(
         if variance >= _LEAST_SHARE * variances_db2.sum()
     ]
     layer = layer.model_copy(update={"components": components})
-    sites_error_db = _errors_db(points, sites, layer, new_site_inflation(layer)) if sites else None
+    sites_error_db = None
+    if site_folds is not None and sites:
+        new_sites, sites_error_db = _at_new_sites(places, logged, unseen_db, sites, site_folds, splits.sites, layer)
+        layer = layer.model_copy(update={"new_sites": new_sites})
     return LocalFit(layer, _errors_db(points, streets, layer, 1), sites_error_db, converged)
 
 
@@ -172,6 +178,41 @@ def _errors_db(points: Points, folds: list[tuple[Ints, Floats]], layer: Local, i
         mean_db = krige(points, rows[:, :-1], residual_db[:, :-1], rows[:, -1], np.arange(len(rows)), layer)[0]
         error_db[rows[:, -1]] = residual_db[:, -1] - mean_db / inflation
     return error_db
+
+
+def _at_new_sites(
+    places: pd.DataFrame,
+    logged: PathLossResult,
+    unseen_db: Floats,
+    trials: list[tuple[Ints, Floats]],
+    folds: Ints,
+    sites: Ints,
+    layer: Local,
+) -> tuple[NewSites, Floats]:
+    """The regression of the errors that `layer` makes in the `trials` of held-out sites, and the errors that remain.
+
+    `folds` and `sites` number each place's fold and site. The azimuth of a cell that was not measured cannot be
+    estimated, so here none is.
+    """
+    law, is_estimated = logged.formula, places.azimuth_estimated
+    stand_in_db = logged.model.unknown_azimuth_db(law, places[places.used])
+    azimuth_db = floats((law.horizontal_weight.value * places.pattern_h_db - stand_in_db).where(is_estimated, 0))
+    blind = without_estimated_azimuths(places.assign(azimuth_db=azimuth_db))
+    trials = [(rows, residual_db + azimuth_db[rows]) for rows, residual_db in trials]
+    error_db = _errors_db(Points.of(blind, layer), trials, layer, new_site_inflation(layer))
+
+    mapped, changes_db, inputs = _mapped(places), logged.fitted_without_db(folds) - logged.fitted_db, []
+    for rows, _ in trials:
+        fold = folds[rows[0, -1]]
+        change_db = changes_db[fold]
+        table = blind.assign(
+            residual_db=blind.residual_db - change_db - unseen_db, serving_dbm=blind.serving_dbm - change_db
+        )
+        others = table.iloc[mapped[folds[mapped] != fold]]
+        inputs.append(new_site_inputs(table.iloc[rows[:, -1]], others, layer.origin))
+    at = np.concatenate([rows[:, -1] for rows, _ in trials])
+    new_sites, error_db[at] = fit_new_sites(pd.concat(inputs), error_db[at], sites[at], folds[at])
+    return new_sites, error_db
 
 
 def _cell_offsets_db(table: pd.DataFrame) -> dict[str, float]:

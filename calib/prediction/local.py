@@ -13,9 +13,11 @@ from calib.parameters.schema.local import Local, Trees
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.kriging import Points, krige
 from calib.prediction.links import SAME_MAST_DEG
+from calib.prediction.new_sites import new_site_inputs, new_site_loss_db
 from calib.prediction.portable import is_mapped
 from calib.propagation.arrays import Floats, Ints, floats
 from calib.propagation.built_up import FEATURES
+from calib.propagation.geometry import to_plane_m
 
 _FULL_EFFECT_M = 1000.0
 _TARGETS_AT_ONCE = 50_000
@@ -54,19 +56,37 @@ def local_correction(
     Returns three rows: each link's extra loss in dB, the spread in dB that remains, and its correlation with its site's
     nearest measurement. Far from the map they are 0, the portable spread and 0.
     """
-    azimuth_db = shadowing_map.reindex(columns=["azimuth_db"]).azimuth_db.fillna(0)
     is_undirected, result = np.zeros(len(links), bool), np.empty((3, len(links)))
-    if azimuth_db.any():
+    if "azimuth_db" in shadowing_map and shadowing_map.azimuth_db.any():
         is_undirected = (links.pattern_h_db.isna() & ~links.cell_id.isin(shadowing_map.cell_id.unique())).to_numpy()
     if not is_undirected.all():
         rows = ~is_undirected
         result[:, rows] = _correction(layer, shadowing_map, links[rows], portable_sigma_db[rows])
     if is_undirected.any():
         # A cell whose azimuth nobody knows is compared with the others as if theirs were unknown too.
-        shifted = {name: shadowing_map[name] + azimuth_db for name in ("residual_db", "serving_dbm")}
         rows = is_undirected
-        result[:, rows] = _correction(layer, shadowing_map.assign(**shifted), links[rows], portable_sigma_db[rows])
+        result[:, rows] = _correction(
+            layer, without_estimated_azimuths(shadowing_map), links[rows], portable_sigma_db[rows]
+        )
     return result
+
+
+def without_estimated_azimuths(places: pd.DataFrame) -> pd.DataFrame:
+    """The measured `places`, with the residuals and expected levels that they have if no azimuth is estimated."""
+    return places.assign(**{name: places[name] + places.azimuth_db for name in ("residual_db", "serving_dbm")})
+
+
+def new_site_correction_db(layer: Local, shadowing_map: pd.DataFrame, links: pd.DataFrame) -> Floats:
+    """The loss in dB that `layer` adds to the kriged one at `links` whose site was not measured.
+
+    Like the kriged one, it fades with the distance from the places of `shadowing_map`.
+    """
+    if layer.new_sites is None:
+        return np.zeros(len(links))
+    inputs = new_site_inputs(links, without_estimated_azimuths(shadowing_map), layer.origin)
+    known_m, at_m = (np.column_stack(to_plane_m(part.lat, part.lon, layer.origin)) for part in (shadowing_map, links))
+    nearest_m = KDTree(known_m, balanced_tree=False).query(at_m, distance_upper_bound=REACH_M, workers=THREADS)[0]
+    return _effect(floats(nearest_m)) * new_site_loss_db(layer.new_sites, inputs)
 
 
 def without_changed_cells(links: pd.DataFrame, stored: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
@@ -135,7 +155,7 @@ def _correction(
     targets = np.arange(len(known), len(table))
     measured[placed] = np.exp(-_gap_m(points, known, targets, "site") / CORRELATION_DISTANCE_M)
     nearest_m = _gap_m(points, known, targets)
-    effect = np.interp(nearest_m, [_FULL_EFFECT_M, REACH_M], [1, 0])
+    effect = _effect(nearest_m)
     site = points.owners["site"]
     is_new = ~np.isin(site[len(known) :], site[known]) & table.site_id.notna().to_numpy()[len(known) :]
     inflation = np.where(is_new, new_site_inflation(layer), 1)
@@ -156,6 +176,11 @@ def _correction(
         extra_db[at] = effect[some] * mean_db / inflation[some]
         sigma_db[at] = np.sqrt(effect[some] * near_db2 + (1 - effect[some]) * far_db2)
     return extra_db, sigma_db, measured
+
+
+def _effect(nearest_m: Floats) -> Floats:
+    """The share of a correction that holds so far from the nearest measurement."""
+    return floats(np.interp(nearest_m, [_FULL_EFFECT_M, REACH_M], [1, 0]))
 
 
 def new_site_inflation(layer: Local) -> float:

@@ -7,7 +7,7 @@ from calib.geodata.surroundings import Surroundings
 from calib.parameters.schema.root import ParameterSet
 from calib.prediction.best_level import with_sight
 from calib.prediction.links import as_tilted, build_links, merged_sites
-from calib.prediction.local import learned_db, local_correction, without_changed_cells
+from calib.prediction.local import learned_db, local_correction, new_site_correction_db, without_changed_cells
 from calib.prediction.portable import portable_layer, sight_gain_db
 from calib.prediction.strongest import given_serving
 from calib.propagation.arrays import Floats, floats
@@ -60,6 +60,8 @@ def predict_outdoor(
         local_db, near_db, measured = local_correction(layer, parameters.shadowing_map, known, logged_sigma_db)
         # Where the link itself was measured, its level is known however it came to be logged.
         local_db += learned_db(parameters, links, logged_db) + measured * (logged_db - loss_db)
+        if serving is None and layer.new_sites:
+            local_db += _at_new_sites_db(parameters, points, known, cells, surroundings)
         unlogged_db2 = np.maximum(sigma_db**2 - logged_sigma_db**2, -(near_db**2) / 2)
         sigma_db = np.sqrt(near_db**2 + (1 - measured) * unlogged_db2)
     coupling_loss_db = loss_db + local_db - links.net_gain_db
@@ -94,6 +96,37 @@ def as_logged(
     if (plain := selection and selection.plain) or law is None:
         law = portable_layer(plain or parameters.outdoor, links, height_m)
     return np.where(rest, _loss(law), result)
+
+
+def _at_new_sites_db(
+    parameters: ParameterSet,
+    points: pd.DataFrame,
+    links: pd.DataFrame,
+    cells: pd.DataFrame,
+    surroundings: Surroundings | None,
+) -> Floats:
+    """The loss in dB that is added to those `links` whose site was listed at the fit, has not moved, and has no places.
+
+    It follows from the site table of the fit, so that it takes nothing from a what-if in `cells` or `points`.
+    """
+    layer, places, stored = parameters.local, parameters.shadowing_map, parameters.site_table()
+    extra_db = np.zeros(len(links))
+    if layer is None or places is None:
+        return extra_db
+    listed = stored.dropna(subset=["site_id", "lat", "lon"])
+    unmeasured = listed.cell_id[~listed.site_id.isin(places.site_id.unique())]
+    named = points.reindex(columns=["cell_id", "rs_power_dbm"])
+    rows = (named.cell_id.astype("str").isin(unmeasured) & links.site_id.notna() & links.bearing_deg.notna()).to_numpy()
+    if not rows.any():
+        return extra_db
+    links = links[rows]
+    before, after = (table.set_index("cell_id").sort_index() for table in (stored, cells[stored.columns]))
+    if named.rs_power_dbm.notna().any() or not before.index.equals(after.index) or len(before.compare(after)):
+        points = points[rows].drop(columns="rs_power_dbm", errors="ignore")
+        links = build_links(points, as_tilted(parameters, stored), parameters.radio, parameters.patterns, surroundings)
+        links["serving_dbm"] = links.rs_power_dbm + links.net_gain_db - as_logged(parameters, links, stored)[0]
+    extra_db[rows] = new_site_correction_db(layer, places, links)
+    return extra_db
 
 
 def _loss(layer: pd.DataFrame) -> Floats:

@@ -93,3 +93,47 @@ def test_rows_with_a_distance_but_no_position_stay_off_the_map(city):
     parameters, evidence = calibrate(replace(city.campaign, samples=samples))
     assert len(parameters.shadowing_map) == (evidence.places.lat.notna() & ~evidence.places.left_out).sum()
     assert parameters.validation.streets.local.rmse_db < parameters.validation.streets.portable.rmse_db
+
+
+@pytest.fixture(scope="module")
+def misreported():
+    """A fit that lacks a quarter of the sites, and their readings. The listed powers are off by 6 dB RMS."""
+    city = simulate(2, network=Network(sites=19), drive=Drive(60, step_m=50, scanned_sites=1))
+    samples, sites = city.campaign.samples, city.campaign.sites
+    site = sites.site_id.factorize()[0]
+    sites = sites.assign(rs_power_dbm=sites.rs_power_dbm + np.random.default_rng(0).normal(0, 6, site.max() + 1)[site])
+    samples, held_out = samples.assign(rs_power_dbm=np.nan), samples.cell_id.isin(sites.cell_id[site % 4 == 0])
+    parameters = calibrate(replace(city.campaign, samples=samples[~held_out], sites=sites))[0]
+    return parameters, samples.loc[held_out & ~samples.lost, ["lat", "lon", "cell_id", "rsrp_dbm"]]
+
+
+def new_site_db(parameters, points, sites=None, **options):
+    """What the regression for unmeasured sites adds to the level."""
+    kriged = parameters.updated(local=parameters.local.model_copy(update={"new_sites": None}))
+    both, alone = (predict_outdoor(item, points, sites, **options).rsrp_dbm for item in (parameters, kriged))
+    return both - alone
+
+
+def test_an_unmeasured_site_is_predicted_better_than_by_kriging_alone(misreported):
+    parameters, readings = misreported
+    error_db = predict_outdoor(parameters, readings).rsrp_dbm - readings.rsrp_dbm
+    assert rms(error_db) < 0.9 * rms(error_db - new_site_db(parameters, readings))
+
+
+def test_the_regression_for_unmeasured_sites_takes_nothing_from_a_what_if(misreported):
+    parameters, readings = misreported
+    sites = parameters.site_table()
+    as_listed_db = new_site_db(parameters, readings).to_numpy()
+    changed = sites.assign(rs_power_dbm=sites.rs_power_dbm + 3, elec_tilt_deg=sites.elec_tilt_deg + 4)
+    assert rms(as_listed_db) > 1
+    assert new_site_db(parameters, readings, changed).to_numpy() == pytest.approx(as_listed_db, abs=1e-6)
+    assert new_site_db(parameters, readings.assign(rs_power_dbm=30)).to_numpy() == pytest.approx(as_listed_db, abs=1e-6)
+
+
+def test_it_leaves_alone_measured_sites_moved_masts_far_points_and_plain_links(misreported):
+    parameters, readings = misreported
+    sites, few = parameters.site_table(), readings.head(20)
+    assert not new_site_db(parameters, parameters.shadowing_map[["lat", "lon", "cell_id"]].head(20)).any()
+    assert not new_site_db(parameters, few, sites.assign(lat=sites.lat + 0.002)).any()
+    assert not new_site_db(parameters, few.assign(lat=few.lat + 0.2)).any()
+    assert not new_site_db(parameters, few, serving=False).any()

@@ -54,6 +54,23 @@ class Trees(Record):
         return self
 
 
+class NewSiteTerm(Record):
+    """One input's part in `NewSites`."""
+
+    loss_db: float
+    """For each unit by which the input exceeds its typical value."""
+    typical: float
+    measured: tuple[float, float]
+    """The range to which the input is limited."""
+
+
+class NewSites(Record):
+    """A regression of the loss that kriging misses at a site that was not measured, as the log would show it."""
+
+    offset_db: float
+    terms: dict[str, NewSiteTerm]
+
+
 class Local(Record):
     """A Gaussian process on the portable layer's residuals, which are stored in the shadowing map."""
 
@@ -77,6 +94,8 @@ class Local(Record):
     """Each cell's mean extra loss, shrunk where little was measured: for tools that take one correction a cell."""
     trees: Trees | None = None
     """The map holds the residuals that they leave."""
+    new_sites: NewSites | None = None
+    """Learnt from held-out sites, for the listed sites that the log does not hold."""
     map_sha256: str = ""
     """Of the map's file, so that the two cannot be mixed up with those of another fit. Set on saving."""
 
