@@ -74,7 +74,7 @@ def test_the_answer_fits_the_first_screen_and_every_picture_loads(page):
     summary = page.locator("#summary").bounding_box()
     assert summary["y"] + summary["height"] <= 720
     widths = page.locator("img").evaluate_all("(images) => images.map((image) => image.naturalWidth)")
-    assert len(widths) == 8
+    assert len(widths) == 9
     assert min(widths) > 1000
     assert page.evaluate(OVERFLOWING) == []
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from calib.fitting.outdoor.splits import group_numbers
 from calib.parameters.schema.selection import LogKind
 from calib.propagation.arrays import Ints
 from calib.propagation.bands import nominal_band_mhz
@@ -16,7 +17,8 @@ _FOLLOWS_STRONGEST = 0.25  # dB by which the weakest reading of a scan rises for
 _LONG_STAY_PLACES = 50
 # A CW transmitter takes this long to move. A phone pauses too, where it leaves the band, but it returns to its sites.
 _PAUSE, _MOST_VISITS = pd.Timedelta(minutes=10), 2
-_LEAST_PLACES_APART = 50  # fewer cannot show their kind
+_LEAST_SQUARES_APART = 50  # fewer cannot show their kind
+_LEAST_SERVING_SHARE = 0.1
 
 
 def detect_kind(readings: pd.DataFrame, places: pd.DataFrame) -> LogKind:
@@ -39,32 +41,31 @@ def detect_kind(readings: pd.DataFrame, places: pd.DataFrame) -> LogKind:
 def files_by_kind(readings: pd.DataFrame, places: pd.DataFrame) -> list[tuple[LogKind, list[str]]]:
     """The kinds of log among the `readings` at `places`, each with its files, and the most widely driven first.
 
-    A modem's log may come with that of a scanner or of a locked cell, in files of their own and in the modem's bands.
+    A modem's log may come with that of a scanner or of a locked cell, in files of their own and in the same bands.
     """
-    nearer_sites, groups = _site_rank(places), dict[str, list[str]]()
-    for name, own in readings.groupby("file", observed=True):
-        sizes = own.drop_duplicates(["scan", "place"]).groupby("scan").size()
+    nearer_sites, looks = _site_rank(places), {}
+    for name, own in readings.groupby("file"):
+        has_several = (own.groupby("scan").place.nunique() > 1).mean() > _SEVERAL_CELLS_SHARE
         is_locked = _stays(own, places)[0] >= _LONG_STAY_PLACES and (nearer_sites[own.place.unique()] > 0).mean() > 0.5
-        kind = "several" if (sizes > 1).mean() > _SEVERAL_CELLS_SHARE else "locked" if is_locked else "serving"
-        groups.setdefault(kind, []).append(str(name))
-    parts = sorted(
-        (readings[readings.file.isin(files)] for files in groups.values()), key=lambda part: -part.square.nunique()
+        looks[name] = "several" if has_several else "locked" if is_locked else "serving"
+    look = readings.file.map(looks)
+    bands = pd.Series(
+        group_numbers(pd.Series(nominal_band_mhz(places.freq_mhz)), places.area_type)[readings.place], look.index
     )
-    bands = [
-        set(zip(nominal_band_mhz(own.freq_mhz), own.area_type.fillna(""), strict=True))
-        for own in (places.take(part.place.unique()) for part in parts)
-    ]
-    is_mixed = "serving" in groups and len(parts) > 1 and all(own <= bands[0] for own in bands)
-    if not is_mixed or min(part.place.nunique() for part in parts) < _LEAST_PLACES_APART:
-        parts = [readings]
-    found: list[tuple[LogKind, list[str]]] = []
-    for part in parts:
-        files = sorted(map(str, part.file.unique()))
-        found.append(
-            ("unselected" if len(parts) > 1 and files == groups.get("locked") else detect_kind(part, places), files)
-        )
-    if len(found) > len(dict(found)):
-        return [(detect_kind(readings, places), sorted(map(str, readings.file.unique())))]
+    squares = readings.square.groupby(look).nunique().sort_values(ascending=False, kind="stable")
+    main = squares.index[0]
+
+    def stands_apart(other: str) -> bool:
+        """A few readings of serving cells, as outside the buildings of a survey, do another kind of log no harm."""
+        least = _LEAST_SERVING_SHARE * squares[main] if other == "serving" else 0
+        in_same_bands = set(bands[look == other]) <= set(bands[look == main])
+        return "serving" in (main, other) and in_same_bands and squares[other] >= max(least, _LEAST_SQUARES_APART)
+
+    apart = [other for other in squares.index[1:] if stands_apart(other)]
+    found = []
+    for name, part in ((main, readings[~look.isin(apart)]), *((other, readings[look == other]) for other in apart)):
+        kind: LogKind = "unselected" if apart and name == "locked" else detect_kind(part, places)
+        found.append((kind, sorted(part.file.unique())))
     return found
 
 

@@ -55,7 +55,7 @@ class SelectionModel(PathLossModel):
     """The law together with how the receivers selected what they logged. Each of its places stands for a scan."""
 
     def __init__(self, logs: list[Scans], bands: list[BandModel], form: Form, device_height_m: float) -> None:
-        """The model `form` in these `bands` of `logs`, each of another kind, of receivers at `device_height_m`."""
+        """The model `form` in these `bands` of the `logs` of receivers at `device_height_m`."""
         self.places = pd.concat([scans.places for scans in logs], ignore_index=True)
         links = pd.concat([scans.links for scans in logs], ignore_index=True)
         self.design = Design(self.places, links, bands, form, device_height_m)
@@ -63,7 +63,7 @@ class SelectionModel(PathLossModel):
         effect = max(self.design.block_effect, len(self.places) / _MOST_INDEPENDENT_SCANS)
         # In serving cells alone, a weaker correlation between sites looks like a steeper slope. What they seem to tell
         # of it comes from whatever else the model lacks, so it is held, and its prior's error goes into the posterior.
-        self.design.free("site_correlation", 0, HELD if [scans.kind for scans in logs] == ["serving"] else effect)
+        self.design.free("site_correlation", 0, HELD if {scans.kind for scans in logs} == {"serving"} else effect)
         for name, guess in {name: guess for scans in logs for name, guess in _first_guesses(scans).items()}.items():
             self.design.free(name, guess, effect)
         self._logs = [_Log(scans, self.design, device_height_m) for scans in logs]
