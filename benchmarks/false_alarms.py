@@ -1,4 +1,4 @@
-"""How often a sound simulated campaign gets a finding that withholds its verdict.
+"""How often a sound simulated campaign gets a finding that withholds its verdict, or fails its self-check.
 
 python benchmarks/false_alarms.py
 """
@@ -39,7 +39,8 @@ def blocking_codes(seed):
         logs = [log.drop(columns="file") for log in (*logs, campaign.samples.drop(drive.index)) if len(log)]
         campaign = calib.read_campaign(logs, campaign.sites)
     settings = calib.Settings().override(fit={"local": False}, radio={"floor_dbm": floor_dbm})
-    return {note.code for note in calib.calibrate(campaign, settings)[0].notes if note.effect != "none"}
+    notes = calib.calibrate(campaign, settings)[0].notes
+    return {note.code for note in notes if note.effect != "none" or note.code.startswith("self_check")}
 
 
 if __name__ == "__main__":

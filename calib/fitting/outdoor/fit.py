@@ -29,6 +29,7 @@ from calib.fitting.outdoor.validation import FLATTEST_SLOPE_DB, Validator
 from calib.geodata.cells import without_das
 from calib.geodata.surroundings import Surroundings
 from calib.parameters import curves
+from calib.parameters.posterior import updated_along
 from calib.parameters.priors import PRIORS
 from calib.parameters.schema.checks import Audit
 from calib.parameters.schema.outdoor import BandModel, Outdoor
@@ -38,7 +39,7 @@ from calib.parameters.schema.validation import SelfCheck
 from calib.parameters.textbook import require_model
 from calib.prediction.links import OMNI_FROM_DEG, antenna_loss_db
 from calib.prediction.strongest import given_serving
-from calib.propagation.arrays import Bools
+from calib.propagation.arrays import Bools, floats
 from calib.propagation.models import hata
 from calib.settings.campaign import Settings
 
@@ -185,7 +186,10 @@ def _untold(law: Outdoor, *, is_selected: bool) -> list[int]:
     """The bands whose slope the data fail to tell. An unselected log's stands, however flat, unless it hit its bound.
 
     A corrected slope that is still flatter than line of sight shows that the site table does not explain the log.
+    The error that comes of not knowing the correlation between sites is no fault of the data's, and does not count.
     """
+    if law.posterior and "site_correlation" in law.posterior.names:
+        law = updated_along(law, floats(np.equal(law.posterior.names, "site_correlation")), 0, 0)
 
     def is_untold(band: BandModel) -> bool:
         is_doubtful = curves.outer_slope_db(band) < FLATTEST_SLOPE_DB or half_width(band.slope_db) > _VAGUEST_SLOPE_DB

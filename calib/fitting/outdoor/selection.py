@@ -30,6 +30,7 @@ _MOST_INDEPENDENT_SCANS = 250
 _LEAST_UNLISTED_SHARE = 0.03
 _USUAL_GAIN_DB = 3.0  # of being the strongest cell; only speeds the search
 _LOG_SIGMAS = (0.0, 4.0)
+_LEAST_CURVATURE = 0.25
 _BY_BAND = ("unlisted_dbm", "floor_dbm")
 # The data hardly tell where a knee lies, only how the slope differs between the nearer and the farther places.
 _KNEE_QUANTILE = 0.6
@@ -47,8 +48,21 @@ class SelectionFit(CensoredFit):
     """Each scan's curvature."""
 
     def _group_totals(self, group: Ints) -> list[tuple[Floats, Floats]]:
-        members = (group == number for number in range(group.max() + 1))
-        return [(self.scores[own].sum(axis=0), self.information[own].sum(axis=0)) for own in members]
+        """A few scans can curve the wrong way, and all of them at a bound. Leaving a group out would then go astray.
+
+        So the total is kept above a share of the scores' outer product, which it should equal, and is divided among the
+        groups by the positive parts of their own curvatures.
+        """
+        members = [group == number for number in range(group.max() + 1)]
+        scale = np.sqrt((self.scores**2).sum(axis=0) + 1e-12)
+        outer = (self.scores / scale).T @ (self.scores / scale) + 1e-9 * np.eye(len(scale))
+        to_round, back = _power(outer, -0.5) / scale, _power(outer, 0.5) * scale
+        own = [to_round @ self.information[rows].sum(axis=0) @ to_round.T for rows in members]
+        parts = [_power(part, 1) for part in own]
+        root = back.T @ _power(np.sum(own, axis=0), 0.5, _LEAST_CURVATURE) @ _power(np.sum(parts, axis=0), -0.5)
+        return [
+            (self.scores[rows].sum(axis=0), root @ part @ root.T) for rows, part in zip(members, parts, strict=True)
+        ]
 
 
 class SelectionModel(PathLossModel):
@@ -242,3 +256,9 @@ def _maximise(
     options = {"maxiter": _MOST_ITERATIONS, "ftol": tolerance}
     found = minimize(cost, 0 * start, jac=True, method="SLSQP", constraints=within, options=options)
     return np.clip(start + scale @ found.x, low, high), float(found.fun), bool(found.success)
+
+
+def _power(matrix: Floats, exponent: float, least: float = 1e-12) -> Floats:
+    """Of a symmetric matrix, whose eigenvalues count as at `least` so much."""
+    values, vectors = np.linalg.eigh(matrix)
+    return floats((vectors * np.maximum(values, least) ** exponent) @ vectors.T)
