@@ -96,14 +96,13 @@ def with_earlier_law(ours: ParameterSet, earlier: ParameterSet) -> tuple[Outdoor
     law, compared = ours.outdoor, list[_Comparison]()
     for number, own in enumerate(ours.outdoor.bands):
         theirs = curves.band_for(earlier.outdoor, own.freq_mhz, own.area_type)
-        names = ["slope_db"] if theirs.slope_source == "data" else []
-        names += (
-            ["level_db"]
-            if ours.absolute and earlier.absolute and not are_far_apart(own.freq_mhz, theirs.freq_mhz)
-            else []
-        )
-        names += ["log_sigma"] + (["site_correlation"] if number == 0 else [])
-        for name in names:
+        is_known = {
+            "slope_db": theirs.slope_source == "data",
+            "level_db": ours.absolute and earlier.absolute and not are_far_apart(own.freq_mhz, theirs.freq_mhz),
+            "log_sigma": True,
+            "site_correlation": number == 0 and earlier.selection is not None and not earlier.selection.is_serving_only,
+        }
+        for name in (name for name, known in is_known.items() if known):
             (value, row), (earlier_value, earlier_row) = (
                 _quantity(name, *pair, own) for pair in ((law, law.bands[number]), (earlier.outdoor, theirs))
             )
@@ -136,18 +135,16 @@ def with_earlier_bpl(
     ]
     weights = np.cumsum(compared[0].weights * compared[1].weights)
     drawn = np.searchsorted(weights, (np.arange(len(weights)) + 0.5) / len(weights) * weights[-1])
-    return replace(chain, **{item.name: getattr(chain, item.name)[drawn] for item in fields(chain)}), _findings(
-        compared
-    )
+    resampled = {item.name: getattr(chain, item.name)[drawn] for item in fields(chain)}
+    return replace(chain, **resampled), _findings(compared)
 
 
 def _quantity(name: str, law: Outdoor, band: BandModel, own: BandModel) -> tuple[float, Floats]:
     """A quantity of a `band` of `law`, and its design row. A level is at the paths of the new city's `own`."""
     names = law.posterior.names if law.posterior else []
     if name == "log_sigma":
-        return float(np.log(band.sigma_db.value)), floats(
-            np.equal(names, band.name_of("sigma_db"))
-        ) / band.sigma_db.value
+        sigma_db = band.sigma_db.value
+        return float(np.log(sigma_db)), floats(np.equal(names, band.name_of("sigma_db"))) / sigma_db
     if name == "site_correlation":
         return band.site_correlation or 0.0, floats(np.equal(names, name))
     # Cities agree far better on the slope over their whole range than on where along it the curve bends.

@@ -13,13 +13,13 @@ BPL_CORRELATION = 0.5  # the lower of the study's two cases
 
 CITY_DIFFERENCES = {
     # Between the public drive tests, by benchmarks/cities_differ.py.
-    "level_db": 11.0,
-    "slope_db": 3.0,
-    "log_sigma": 0.3,
+    "level_db": 8.2,
+    "slope_db": 2.3,
+    "log_sigma": 0.32,
     "site_correlation": 0.2,
     # No public survey of basements exists. The first follows from `unmeasured_bpl_db`; the second is as outdoors.
     "bpl_db": 5.0,
-    "bpl_log_sigma": 0.3,
+    "bpl_log_sigma": 0.32,
 }
 """The median size of the difference between two cities, by which an earlier city's set is widened as a prior."""
 

@@ -116,7 +116,7 @@ def _thinning_findings(simulation: Simulation) -> Iterator[Finding]:
     """The cell to lock is the one that most of the plan's weakest devices depend on, or else the best-measured."""
     scenario, parameters = simulation.scenario, simulation.scenario.parameters
     selection, measured_m = parameters.selection, parameters.radio.site_spacing_m
-    if not (selection and {selection.kind, *selection.other_kinds} == {"serving"} and measured_m and parameters.cells):
+    if not (selection and selection.is_serving_only and measured_m and parameters.cells):
         return
     if (ratio := scenario.spacing_m / measured_m) < _SPARSER_RATIO:
         return

@@ -93,6 +93,11 @@ class Selection(Record):
         return copy
 
     @property
+    def is_serving_only(self) -> bool:
+        """Whether no file logged any cell but the one that served."""
+        return {self.kind, *self.other_kinds} == {"serving"}
+
+    @property
     def plain(self) -> Outdoor | None:
         """The plain regression of the logged losses."""
         return self.plain_bias.applied_to(self._law) if self.plain_bias and self._law else None
