@@ -23,6 +23,7 @@ _EVERYDAY = {
     "radio": "freq_mhz rs_power_dbm height_m gain_dbi floor_dbm terrain buildings",
     "modem": "position",
     "tables": "columns crs site_columns",
+    "fit": "prior",
     "check": "target_share mcl_db mix",
     "plan": "boundary spacing_m npi_dbm",
     "budget": "preset uplink area_km2",

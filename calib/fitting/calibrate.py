@@ -43,7 +43,7 @@ def calibrate(
         )
     settings = Settings.of(settings)
     campaign = _in_fixed_order(campaign)
-    surroundings, earlier = Surroundings.of(settings.radio), earlier_city(settings)
+    surroundings, earlier = Surroundings.of(settings.radio), earlier_city(settings, campaign)
     progress(_TASK, 0, _STEPS)
     parameters = _textbook_set(campaign, settings)
     screening = screen(campaign, parameters, settings)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtri
 
+from calib.core.campaign import Campaign
 from calib.core.errors import CalibError
 from calib.core.files import fingerprint
 from calib.core.findings import Finding, bearing_on, finding
@@ -21,7 +22,7 @@ from calib.parameters.posterior import curve_rows, updated_along
 from calib.parameters.priors import CITY_DIFFERENCES
 from calib.parameters.schema.outdoor import BandModel, Outdoor
 from calib.parameters.schema.root import ParameterSet, trust_notes
-from calib.parameters.storage import FILE_NAME, load_parameters
+from calib.parameters.storage import FILE_NAME, file_of, load_parameters
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.bands import are_far_apart
 from calib.settings.campaign import Settings
@@ -63,13 +64,19 @@ class _Comparison:
         return floats(weights / weights.sum())
 
 
-def earlier_city(settings: Settings) -> ParameterSet | None:
-    """The parameter set that `settings` name as the prior, if any."""
+def earlier_city(settings: Settings, campaign: Campaign) -> ParameterSet | None:
+    """The parameter set that `settings` name as the prior for `campaign`, if any."""
     if settings.fit.prior is None:
         return None
     earlier = load_parameters(settings.fit.prior)
     if not any(band.data for band in earlier.outdoor.bands) and not (earlier.indoor and earlier.indoor.penetration):
         raise CalibError(f"--prior {settings.fit.prior} holds nothing that was measured. Give a calibrated set.")
+    logs, counted = set(campaign.samples.file.unique()), {file.sha256 for file in earlier.inputs}
+    if again := [file.name for file in campaign.inputs if file.name in logs and file.sha256 in counted]:
+        raise CalibError(
+            f"--prior {settings.fit.prior} was fitted to {again[0]} too, which would count twice. Leave the prior out, "
+            "and give all of this city's logs together."
+        )
     return earlier
 
 
@@ -81,7 +88,7 @@ def resting_on(parameters: ParameterSet, earlier: ParameterSet, path: Path) -> P
         simulated=parameters.simulated or (earlier.simulated and "prior_used" in codes),
         inputs=[
             *parameters.inputs,
-            fingerprint(path / FILE_NAME if path.is_dir() else path, f"prior/{FILE_NAME}"),
+            fingerprint(file_of(path), f"prior/{FILE_NAME}"),
         ],
     )
 

@@ -40,13 +40,16 @@ def stale_map(parameters: ParameterSet, folder: Path) -> list[str]:
     return [] if local and path.is_file() and fingerprint(path).sha256 == local.map_sha256 else [MAP_NAME]
 
 
+def file_of(path: Path) -> Path:
+    """The file of the parameter set at `path`, which may be its folder."""
+    return path / FILE_NAME if path.is_dir() else path
+
+
 def load_parameters(path: str | os.PathLike[str]) -> ParameterSet:
     """Read a parameter set from its file, or from the folder that holds parameters.json."""
     if not isinstance(path, str | os.PathLike):
         raise CalibError(f"Give a parameter set, or the path of its {FILE_NAME}, not {type(path).__name__}.")
-    path = Path(path)
-    if path.is_dir():
-        path /= FILE_NAME
+    path = file_of(Path(path))
     recover(path.parent)
     values = _read_json(path)
     version = values.get("format_version") if isinstance(values, dict) else None

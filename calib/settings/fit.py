@@ -28,10 +28,10 @@ class FitSettings(Section):
     """Which cells the receiver logged: the serving one, the few strongest neighbours, those near the strongest
     (scanner), all that were heard, or cells however weak, as in a CW test or when locked to a cell (unselected)."""
     prior: Path | None = None
-    """An earlier city's parameter set. Its law, shadowing and penetration loss count as far as cities are alike."""
+    """An earlier city's parameter set, to start from."""
     truncation: Literal["auto", "off"] = "auto"
     """Correct for a log that stops at the receiver's floor with no lost rows."""
     max_mean_error_db: float = Field(1.0, gt=0)
-    """Acceptance: the largest held-out mean error."""
+    """The limit that the report puts on the held-out mean error."""
     max_std_db: float = Field(8.0, gt=0)
-    """Acceptance: the largest held-out standard deviation."""
+    """The limit that it puts on the held-out standard deviation."""

@@ -13,7 +13,7 @@ from calib.fitting.calibrate import calibrate
 from calib.ingest.batch.discovery import Listing
 from calib.ingest.campaign import Logs, list_campaign, read_listing
 from calib.ingest.frames import TableSource
-from calib.parameters.storage import stale_map
+from calib.parameters.storage import file_of, stale_map
 from calib.planning.results import Calibration, Results
 from calib.settings.campaign import Settings, SettingsSource
 from calib.workflow.inputs import devices_from
@@ -117,7 +117,8 @@ def _staged_results(calibration: Calibration, out: Path, listing: Listing, stale
     # The next fit is often given the corrected table of the last one, which is then left as it is.
     is_input = corrected.exists() and any(path.exists() and corrected.samefile(path) for path in listing.paths)
     stale = [*stale, *stale_map(calibration.parameters, out), *([] if is_input else [corrected.name])]
-    with staged_folder(out, inputs=listing.paths, stale=stale) as stage:
+    prior = calibration.settings.fit.prior
+    with staged_folder(out, inputs=[*listing.paths, prior and file_of(prior)], stale=stale) as stage:
         save_results(calibration, stage)
         if not is_input and (table := corrected_sites.corrected_sites(calibration.parameters)) is not None:
             write_table(table, stage / corrected.name)

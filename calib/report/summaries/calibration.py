@@ -90,9 +90,9 @@ def _outdoor_rows(parameters: ParameterSet, t: Language) -> Iterator[list[str]]:
         for label, (name, suffix) in lines.items():
             value, span = _cells(getattr(band, name), ".1f", t) if is_fitted else ("", "")
             yield [label, f"{getattr(default, name).value:.1f}", value + suffix, span]
-        if band.knee:
-            label = t("Slope beyond the knee at {distance}", distance=metres(band.knee.distance_m))
-            yield ["  " + label, "", f"{curves.outer_slope_db(band):.1f}", ""]
+            if band.knee and name == "slope_db":
+                label = t("Slope beyond the knee at {distance}", distance=metres(band.knee.distance_m))
+                yield ["  " + label, "", f"{curves.outer_slope_db(band):.1f}", ""]
     if bands[_MOST_BANDS:]:
         yield [t("Other bands and area types: {count}", count=len(bands[_MOST_BANDS:])), "", "", ""]
     if validation and validation.streets:

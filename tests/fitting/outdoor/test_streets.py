@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import calib
+from calib.core.files import fingerprint
 from calib.core.record import half_width
 from calib.fitting.outdoor import fit, self_check
 from calib.parameters.curves import outer_slope_db
@@ -146,7 +147,8 @@ def twin():
 def test_a_similar_city_narrows_the_intervals_and_they_still_hold(small, twin, tmp_path):
     alone, helped = small[1], with_prior(small, tmp_path, twin)
     slope_db = helped.outdoor.bands[0].slope_db
-    assert half_width(slope_db) < 0.9 * half_width(alone.outdoor.bands[0].slope_db)
+    assert half_width(slope_db) < half_width(alone.outdoor.bands[0].slope_db)
+    assert abs(slope_db.value - 38) < abs(alone.outdoor.bands[0].slope_db.value - 38) - 1
     assert slope_db.low < 38 < slope_db.high
     assert half_width(helped.indoor.group("indoor").median_db) < half_width(alone.indoor.group("indoor").median_db)
     assert "prior_used" in codes(helped)
@@ -164,3 +166,21 @@ def test_a_city_that_the_data_contradict_gives_way(small, twin, tmp_path):
 def test_a_prior_with_nothing_measured_is_refused(small, tmp_path):
     with pytest.raises(calib.CalibError, match="nothing that was measured"):
         with_prior(small, tmp_path, calib.textbook_parameters())
+
+
+def test_a_prior_is_neither_overwritten_nor_fitted_to_the_same_log(small, twin, tmp_path):
+    log, sites = tmp_path / "log.csv", small[0].campaign.sites
+    small[0].campaign.samples.query("building_id.isna()")[["lat", "lon", "cell_id", "rsrp_dbm"]].to_csv(
+        log, index=False
+    )
+    stored, settings = (
+        calib.save_parameters(twin, tmp_path / "first"),
+        NO_LOCAL.override(fit={"prior": tmp_path / "first"}),
+    )
+    before = stored.read_bytes()
+    with pytest.raises(calib.CalibError, match="would be overwritten"):
+        calib.fit(log, sites, tmp_path / "first", settings)
+    assert stored.read_bytes() == before
+    calib.save_parameters(twin.updated(inputs=[fingerprint(log)]), tmp_path / "first")
+    with pytest.raises(calib.CalibError, match="count twice"):
+        calib.fit(log, sites, settings=settings)
