@@ -25,7 +25,7 @@ from calib.parameters.schema.outdoor import (
 from calib.prediction.portable import design_rows, is_mapped
 from calib.propagation.arrays import Floats, floats, lg
 from calib.propagation.built_up import ALONG_PATH, FEATURES
-from calib.propagation.model import Link, Role
+from calib.propagation.model import Link, Role, free_space_loss_db
 from calib.propagation.models import model_for
 
 LEAST_DISTANCE_DECADES = 0.08
@@ -199,8 +199,12 @@ class Design:
         return terms
 
     def _sight(self) -> LineOfSight:
-        terms = {name: held(self.free(f"sight_{name}")) for name in SIGHT_TERMS}
-        return LineOfSight(**terms, reach_m=self._places.distance_m.max())
+        """Where a tenth of the places beat free space, the stated power is too low, which moves a direct path too."""
+        places = self._places
+        free_db = free_space_loss_db(Link(floats(places.distance_m), floats(places.freq_mhz), floats(places.height_m)))
+        guesses = {"excess_db": min(float((places.loss_db - free_db).quantile(0.1)), 0)}
+        terms = {name: held(self.free(f"sight_{name}", guesses.get(name, 0))) for name in SIGHT_TERMS}
+        return LineOfSight(**terms, reach_m=places.distance_m.max())
 
     def _clutter(self) -> dict[str, Coefficient]:
         clutter = self._places.clutter
