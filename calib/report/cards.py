@@ -137,7 +137,7 @@ def _accuracy_card(parameters: ParameterSet, validation: Validation, t: Language
     else:
         text = t("The default, given the best offset, has {default:.1f} dB.", default=validation.default.std_db)
     local = t("With the local layer: {rmse:.1f} dB.", rmse=streets.local.rmse_db) if streets.local else None
-    accepted = acceptance(validation.self_check, t) if validation.self_check else None
+    accepted = acceptance(parameters, t) if validation.self_check else None
     return Card(label, f"{streets.portable.rmse_db:.1f} dB RMSE", t.sentences(text, local, accepted))
 
 

@@ -9,7 +9,7 @@ from calib.core.findings import Finding, bearing_on, gravest_first
 from calib.core.language import Language
 from calib.core.ledger import Ledger
 from calib.parameters.schema.root import ParameterSet
-from calib.parameters.schema.validation import LostEffect, SelfCheck
+from calib.parameters.schema.validation import LostEffect
 from calib.report.wording import device_mix, length, metres, percent, target_percent
 
 if TYPE_CHECKING:
@@ -48,15 +48,17 @@ def has_outdoor_fit(parameters: ParameterSet) -> bool:
     return bool(parameters.validation or (parameters.mr and parameters.mr.outdoor_updated))
 
 
-def acceptance(check: SelfCheck | None, t: Language) -> str:
-    """Whether the calibrated model is accepted, which rests on its self-`check`."""
-    if check is None:
+def acceptance(parameters: ParameterSet, t: Language) -> str:
+    """Whether the calibrated model is accepted. That rests on its self-check, and on a campaign that passed its own."""
+    if (validation := parameters.validation) is None or (check := validation.self_check) is None:
         return t("This older parameter set has no self-check, so its model is not accepted yet. Fit again.")
-    if check.accepted:
-        return t("The model is accepted: it reproduces the log that it was fitted to.")
     if check.optimistic:
         return t("The model is not accepted: it is more optimistic than the log that it was fitted to.")
-    return t("The model is not accepted: it is more pessimistic than the log that it was fitted to.")
+    if check.pessimistic:
+        return t("The model is not accepted: it is more pessimistic than the log that it was fitted to.")
+    if not validation.supported or is_outdoor_withheld(parameters):
+        return t("The model reproduces its log, but it is not accepted, as another check has failed.")
+    return t("The model is accepted: it reproduces the log that it was fitted to.")
 
 
 def verdict_claim(verdict: Verdict, t: Language) -> str:

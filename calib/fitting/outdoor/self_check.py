@@ -22,7 +22,7 @@ _DRIVES = 24
 _RINGS = 9  # of distance, each with as many logged places. The last third of them are the far places
 _LEVELS_DBM = np.arange(-220.0, 60.0, 0.5)
 _WEAK_SHARE = 0.1
-# A difference is a mismatch if it would matter to a plan: by half of the 5 dB that separate two classes of building, by
+# A difference is a mismatch if it would matter to a plan: by a quarter of the 10 dB between two coverage classes, by
 # a tenth of the places, or by so much distance as a slope of 35 dB a decade turns into 2.5 dB.
 _MOST_DB, _MOST_SHARE, _MOST_DECADES = 2.5, 0.1, 0.07
 _LEAST_ERRORS = 2.6  # and by so many standard errors, which chance gives to one of the five tests in 5% of campaigns

@@ -22,7 +22,8 @@ def accuracy_section(results: Results, t: Language) -> Section:
     validation, places, title = results.parameters.validation, results.evidence.places, t("Accuracy")
     if validation is None:
         return Section("accuracy", title, missing=t("Needs a drive or walk test outdoors."))
-    blocks: list[Block] = [*_self_check(validation.self_check, t), _introduction(validation, t), _scores(validation, t)]
+    blocks: list[Block] = [Text(acceptance(results.parameters, t)), *_self_check(validation.self_check, t)]
+    blocks += [_introduction(validation, t), _scores(validation, t)]
     if not results.parameters.absolute:
         blocks.append(Text(t("The default model's errors include that of the power or gain that had to be assumed.")))
     if not places.empty:
@@ -46,7 +47,6 @@ def accuracy_section(results: Results, t: Language) -> Section:
 
 
 def _self_check(check: SelfCheck | None, t: Language) -> Iterator[Block]:
-    yield Text(acceptance(check, t))
     if check is None:
         return
     caption = t(

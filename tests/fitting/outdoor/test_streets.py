@@ -5,11 +5,14 @@ import pytest
 
 import calib
 from calib.core.files import fingerprint
+from calib.core.findings import finding
+from calib.core.language import Language
 from calib.core.record import half_width
 from calib.fitting.outdoor import fit, self_check
 from calib.parameters.curves import outer_slope_db
 from calib.parameters.posterior import line_changes, revised
 from calib.propagation.geometry import to_plane_m
+from calib.report.headline import acceptance
 from calib.simulation.city import Buildings, Drive, Network, Propagation, simulate
 from calib.simulation.world import ORIGIN
 
@@ -49,7 +52,8 @@ def true_loss_db(city, distance_m):
 def test_one_law_gets_no_further_terms_and_is_accepted(plain):
     parameters = plain[1]
     assert (parameters.outdoor.sight, parameters.outdoor.bands[0].knee) == (None, None)
-    assert parameters.validation.self_check.accepted
+    assert acceptance(parameters, Language("en")).startswith("The model is accepted")
+    assert "not accepted" in acceptance(parameters.updated([finding("outdoor_not_converged")]), Language("en"))
 
 
 def test_lines_of_sight_are_told_from_the_law_of_the_obstructed_paths():
