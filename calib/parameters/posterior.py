@@ -155,7 +155,7 @@ def intervals(outdoor: Outdoor, alpha: float = 0.05) -> dict[str, Estimate]:
 def _interval(
     posterior: Posterior, name: str, value: float, bounds: Mapping[str, tuple[float, float]], alpha: float = 0.05
 ) -> Estimate:
-    half = posterior.half_width(floats(np.equal(posterior.names, name)), alpha)
+    half = posterior.half_width(posterior.row_of(name), alpha)
     if name.startswith("sigma_db"):  # it is the logarithm whose error is symmetric
         factor = np.exp(min(half / value, _WIDEST_LOG_SIGMA))
         return Estimate(value=value, low=value / factor, high=value * factor)

@@ -1,6 +1,7 @@
 """What a log shows round each point: which cells were logged at its nearest places."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,12 +55,12 @@ class LoggedNearby:
             np.append(cell[cell >= 0], 0)[nearest], floats(gap_m), band.correlation_distance_m or CORRELATION_DISTANCE_M
         )
 
-    @property
+    @cached_property
     def same_street(self) -> Ints:
         """A column of the cell at each point's nearest place; -1 where that is too far to be on the same street."""
         return np.where(self.gap_m[:, :1] < _SAME_STREET_M, self.cell[:, :1], -1)
 
-    @property
+    @cached_property
     def closeness(self) -> Floats:
         """A column of the correlation of shadowing between each point and its nearest place."""
         return floats(np.exp(-np.maximum(self.gap_m[:, :1] - _SAME_PLACE_M, 0) / self.correlation_distance_m))

@@ -174,7 +174,7 @@ class Search:
 
         # Over the error of the correlation between sites, the weak end of what is left comes from its lower values.
         common, posterior, slope_db = servers.site_correlation, self.parameters.outdoor.posterior, self._band.slope_db
-        error = posterior.standard_error(floats(np.equal(posterior.names, "site_correlation"))) if posterior else 0
+        error = posterior.standard_error(posterior.row_of("site_correlation")) if posterior else 0
         weaker = max(common - float(error), common / 2)
         groups = (stored[is_kept], stored[~is_kept], self.cells[is_old], self.cells[~is_old])
         kept, removed, old, added = (

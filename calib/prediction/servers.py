@@ -66,12 +66,12 @@ class Servers:
     def led_by(self, cell: Ints, extrapolated: Bools) -> Self:
         """With a column of each point's `cell`, or -1, in the first one's place, and whether it is `extrapolated`."""
         swapped = self.columns(np.where(self.cell == cell, 0, np.arange(self.cell.shape[1])))
-        firsts = {"cell": cell, "extrapolated": extrapolated}
-        columns = {
-            name: np.hstack([np.where(cell >= 0, first, getattr(self, name)[:, :1]), getattr(swapped, name)[:, 1:]])
-            for name, first in firsts.items()
-        }
-        return replace(self, cell=columns["cell"], extrapolated=columns["extrapolated"])
+        leads = (cell >= 0) & (np.arange(self.cell.shape[1]) == 0)
+        return replace(
+            self,
+            cell=np.where(leads, cell, swapped.cell),
+            extrapolated=np.where(leads, extrapolated, swapped.extrapolated),
+        )
 
     def columns(self, order: Ints) -> Self:
         """For each point, the columns that its row of `order` lists."""

@@ -56,10 +56,8 @@ def measured_bands(
         "correlation_distance_m": _correlation_distance_m(heard),
         "site_correlation": _site_correlation(heard) if kind == "unselected" else None,
     }
-    ranges = (
-        _data_range(pd.concat([places, *others], ignore_index=True) if others else places, number, kind)
-        for number in range(len(bands))
-    )
+    every = pd.concat([places, *others], ignore_index=True) if others else places
+    ranges = (_data_range(every, number, kind) for number in range(len(bands)))
     return [band.model_copy(update={"data": data, **shadowing}) for band, data in zip(bands, ranges, strict=True)]
 
 

@@ -39,7 +39,7 @@ from calib.parameters.schema.validation import SelfCheck
 from calib.parameters.textbook import require_model
 from calib.prediction.links import OMNI_FROM_DEG, antenna_loss_db
 from calib.prediction.strongest import given_serving
-from calib.propagation.arrays import Bools, floats
+from calib.propagation.arrays import Bools
 from calib.propagation.models import hata
 from calib.settings.campaign import Settings
 
@@ -189,7 +189,7 @@ def _untold(law: Outdoor, *, is_selected: bool) -> list[int]:
     The error that comes of not knowing the correlation between sites is no fault of the data's, and does not count.
     """
     if law.posterior and "site_correlation" in law.posterior.names:
-        law = updated_along(law, floats(np.equal(law.posterior.names, "site_correlation")), 0, 0)
+        law = updated_along(law, law.posterior.row_of("site_correlation"), 0, 0)
 
     def is_untold(band: BandModel) -> bool:
         is_doubtful = curves.outer_slope_db(band) < FLATTEST_SLOPE_DB or half_width(band.slope_db) > _VAGUEST_SLOPE_DB

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.findings import Finding, finding
-from calib.core.record import Z_95, Estimate
+from calib.core.record import Z_95, Estimate, half_width
 from calib.fitting.limits import Limit
 from calib.fitting.outdoor.likelihood import UNLISTED_SCALE_DB
 from calib.fitting.outdoor.scans import Scans
@@ -182,7 +182,7 @@ def _quantile_dbm(counts: Floats, share: float) -> float:
 
 
 def _is_clear(difference: Estimate) -> bool:
-    return abs(difference.value) > _LEAST_ERRORS * (difference.high - difference.value) / Z_95
+    return abs(difference.value) > _LEAST_ERRORS * half_width(difference) / Z_95
 
 
 def _summary(counts: Floats) -> LogSummary:

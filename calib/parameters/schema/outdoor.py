@@ -82,8 +82,12 @@ class Posterior(Record):
                 at = [names.index(name) for name in part.names]
                 matrix[np.ix_(at, at)] += getattr(part, field)
             total[field] = matrix.tolist()
-        freedom = [min(part.freedom(floats(np.equal(part.names, name))) for part in (self, other)) for name in names]
+        freedom = [min(part.freedom(part.row_of(name)) for part in (self, other)) for name in names]
         return self.model_copy(update={"names": names, "degrees_of_freedom": freedom, **total})
+
+    def row_of(self, name: str) -> Floats:
+        """The design row of the coefficient `name` alone; all zeros if it was not estimated."""
+        return floats(np.equal(self.names, name))
 
     def freedom(self, row: Floats) -> float:
         """The degrees of freedom of a design `row`: its coefficients' harmonic mean, by their shares of its error."""
